@@ -1,0 +1,16 @@
+export function isSafeMethod(method: string): boolean {
+  return (
+    method === "GET" || method === "HEAD" || method === "OPTIONS" || method === "TRACE" || method === "QUERY"
+  );
+}
+
+/** The methods that a URL asks for with `_method`, in upper case. */
+export function overridesInQuery(target: string): string[] {
+  const start = target.indexOf("?");
+  if (start === -1 || !/_method|%/.test(target)) return [];
+  return methodNames(new URLSearchParams(target.slice(start)).getAll("_method"));
+}
+
+export function methodNames(values: readonly unknown[]): string[] {
+  return values.flat().flatMap((value) => (typeof value === "string" && value ? value.toUpperCase() : []));
+}

@@ -1,0 +1,31 @@
+const SCHEME_AND_HOST = /^[a-z][a-z\d+.-]*:\/\/[^\s/\\?#@,*]+$/i;
+
+/** One spelling for an origin (lower case, no default port), or undefined if the text is no origin. */
+export function normalOrigin(text: string): string | undefined {
+  return SCHEME_AND_HOST.test(text) ? originOf(text) : undefined;
+}
+
+/** The origin of a URL. Unlike `URL.origin`, this keeps `capacitor://localhost` apart from `null`. */
+export function originOf(text: string): string | undefined {
+  if (!URL.canParse(text)) return undefined;
+  const url = new URL(text);
+  return `${url.protocol}//${url.host}`.toLowerCase();
+}
+
+/** Whether a normal web origin has this host and port. The host may spell out the default port. */
+export function namesHost(origin: string, host: string | undefined): boolean {
+  const scheme = /^https?:\/\//.exec(origin)?.[0];
+  if (scheme === undefined || host === undefined) return false;
+  return origin === scheme + host || origin === normalOrigin(scheme + host);
+}
+
+/** A test of normal origins against an exact origin or `https://*.example.com`; undefined if it is neither. */
+export function originMatcher(pattern: string): ((origin: string) => boolean) | undefined {
+  const exact = normalOrigin(pattern.replace("://*.", "://wildcard."));
+  if (exact === undefined) return undefined;
+  if (!pattern.includes("*")) return (origin) => origin === exact;
+  const scheme = exact.slice(0, exact.indexOf("wildcard."));
+  const suffix = exact.slice(exact.indexOf(".", scheme.length));
+  return (origin) =>
+    origin.startsWith(scheme) && origin.endsWith(suffix) && origin.length > scheme.length + suffix.length;
+}

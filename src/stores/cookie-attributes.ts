@@ -1,0 +1,47 @@
+import { BOOLEAN, isCount, isName, isText, misconfigured, oneOf, type Rule } from "../policy/checks.js";
+import type { CookieAttributes } from "./store.js";
+
+export const COOKIE_NAME: Rule = [isName, "a cookie name"];
+
+export const ATTRIBUTE_RULES: Record<keyof CookieAttributes, Rule> = {
+  domain: [
+    (value) =>
+      isText(value) &&
+      /^(?:\.?[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?)(?:\.[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?)*$/i.test(value),
+    'like "example.com"',
+  ],
+  path: [(value) => isText(value) && /^\/[!-:=-~]*$/.test(value), 'like "/app"'],
+  maxAge: [isCount, "a whole number of seconds"],
+  httpOnly: BOOLEAN,
+  secure: BOOLEAN,
+  sameSite: oneOf("lax", "strict", "none"),
+};
+
+/** Fills in the defaults. Safari drops a Secure cookie on http://localhost, so that follows the connection. */
+export function attributesFor(options: CookieAttributes, https: boolean): CookieAttributes {
+  const { domain, path = "/", maxAge, httpOnly = true, sameSite = "lax" } = options;
+  return {
+    domain,
+    path,
+    maxAge,
+    httpOnly,
+    sameSite,
+    secure: options.secure ?? (https || sameSite === "none"),
+  };
+}
+
+/** Browsers drop such cookies without a word. */
+export function rejectUnusableCookie(name: string, options: CookieAttributes): void {
+  if (options.secure === false && (options.sameSite === "none" || /^__(?:host|secure)-/i.test(name))) {
+    throw misconfigured(
+      'a __Host-, __Secure- or sameSite: "none" cookie must be secure. Remove secure: false.',
+    );
+  }
+  if (/^__host-/i.test(name) && !fitsHostPrefix(options)) {
+    throw misconfigured('a __Host- cookie takes no "domain" or "path". Remove them, or change the name.');
+  }
+}
+
+export function fitsHostPrefix({ domain, path = "/" }: CookieAttributes): boolean {
+  return domain === undefined && path === "/";
+}

@@ -1,0 +1,56 @@
+import { checkOptions, FUNCTION, isFunction, synchronous, TEXT } from "../policy/checks.js";
+import type { Store } from "./store.js";
+import { withTraits } from "./traits.js";
+
+export interface SessionStoreOptions<Incoming = unknown> {
+  /** Default: `_csrf_token`, as in Rails. rack-protection uses `csrf`. */
+  key?: string;
+  /** Gives the session: a plain object, or one with `get` and `set`. Default: `request.session`. */
+  session?: (request: Incoming) => object | null | undefined;
+}
+
+/**
+ * Keeps the secret in the app's session, where no other host can plant one.
+ * @example protectFromForgery({ store: sessionStore() })
+ */
+export function sessionStore<Incoming = unknown>(
+  options: SessionStoreOptions<Incoming> = {},
+): Store<Incoming> {
+  checkOptions("sessionStore", options, { key: TEXT, session: FUNCTION });
+  const { key = "_csrf_token", session = (request) => (request as { session?: object }).session } = options;
+  const find = (request: Incoming): Session | undefined =>
+    (synchronous(session(request), '"session" must return the session itself, not a promise.') as Session) ??
+    undefined;
+
+  function demand(request: Incoming): Session {
+    const found = find(request);
+    if (found) return found;
+    const message =
+      "unforged: this request has no session. Mount the session middleware first, and check that its store is up.";
+    throw Object.assign(new Error(message), { code: "ENOSESSION" });
+  }
+
+  function put(found: Session | undefined, value: string | undefined): void {
+    if (found && hasAccessors(found)) found.set(key, value);
+    else if (found && value) found[key] = value;
+    else delete found?.[key];
+  }
+
+  const store: Store<Incoming> = {
+    read(request) {
+      const found = demand(request);
+      return hasAccessors(found) ? found.get(key) : found[key];
+    },
+    write: (request, secret) => put(demand(request), secret),
+    clear: (request) => put(find(request), undefined),
+    plantable: false,
+    volatile: true,
+  };
+  return withTraits(store, { session: options.session ?? "own" });
+}
+
+type Session = Record<string, unknown>;
+
+function hasAccessors(session: Session): session is Session & Pick<Map<string, unknown>, "get" | "set"> {
+  return isFunction(session.get) && isFunction(session.set);
+}
