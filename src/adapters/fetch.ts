@@ -1,0 +1,24 @@
+import type { Csrf, Options } from "../guard/types.js";
+import { FetchExchange } from "./fetch-base/exchange.js";
+import { handle, toFetchSettings } from "./fetch-base/handle.js";
+
+/** Use the request that `next` is given: the body of the first may have been read. */
+export type Protection = (
+  request: Request,
+  next: (request: Request, csrf: Csrf) => Response | Promise<Response>,
+) => Promise<Response>;
+
+/**
+ * Forgery protection for any server that turns a `Request` into a `Response`.
+ * An `onFailure` function gets the `csrf` helper as its third argument, and answers by returning a Response.
+ * @example
+ * const protect = protectFromForgery();
+ * export default { fetch: (request) => protect(request, (request, csrf) => app(request, csrf)) };
+ */
+export function protectFromForgery(options?: Options<Request, Csrf>): Protection {
+  const settings = toFetchSettings(options);
+  return (request, next) => {
+    const exchange = new FetchExchange(settings, request, request);
+    return handle(exchange, (csrf) => next(exchange.current, csrf));
+  };
+}

@@ -1,0 +1,130 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { ForgeryError } from "../../guard/error.js";
+import type { BodyReader, Exchange, PeekEnd } from "../../guard/exchange.js";
+import { Reply, varyBySite } from "../../guard/reply.js";
+import { blankSession, renewSession, sessionOf } from "../../guard/sessions.js";
+import type { Settings } from "../../guard/settings.js";
+import { peekBody } from "./body.js";
+import { gate } from "./gate.js";
+
+const REPLY = Symbol.for("unforged.reply");
+
+/** What Connect-style middleware leaves on a request. */
+interface Extras {
+  originalUrl?: string;
+  originalMethod?: string;
+  body?: unknown;
+  session?: unknown;
+}
+
+/** The guard's view of Node's request and response. A framework's adapter overrides what it does otherwise. */
+export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
+  readonly settings: Settings<Incoming>;
+  readonly request: Incoming;
+  readonly response: Outgoing;
+  readonly req: IncomingMessage & Extras;
+  readonly res: ServerResponse & { [REPLY]?: Reply };
+  readonly method: string;
+  readonly wireMethod: string;
+  readonly #headers: IncomingMessage["headers"];
+
+  constructor(
+    settings: Settings<Incoming>,
+    request: Incoming,
+    response: Outgoing,
+    req: IncomingMessage,
+    res: ServerResponse,
+  ) {
+    this.settings = settings;
+    this.request = request;
+    this.response = response;
+    this.req = req;
+    this.res = res;
+    this.method = req.method ?? "";
+    this.wireMethod = this.req.originalMethod ?? this.method;
+    this.#headers = req.headers;
+  }
+
+  header(name: string): string | undefined {
+    const value = this.#headers[name];
+    return typeof value === "object" ? value.join(", ") : value;
+  }
+
+  target(): string {
+    return this.req.originalUrl ?? this.req.url ?? "/";
+  }
+
+  host(): string | undefined {
+    return this.header(":authority") ?? this.header("host");
+  }
+
+  isTls(): boolean {
+    return (this.req.socket as { encrypted?: boolean } | undefined)?.encrypted === true;
+  }
+
+  trustsProxy(): boolean {
+    return false;
+  }
+
+  isExempt(): boolean {
+    return false;
+  }
+
+  parsedBody(): unknown {
+    return this.req.body;
+  }
+
+  peekBody(reader: BodyReader): Promise<PeekEnd> {
+    return peekBody(this.req, this.res, reader);
+  }
+
+  reply(): Reply {
+    let reply = this.res[REPLY];
+    if (!reply) {
+      reply = new Reply();
+      // Not enumerable, so that logging the response shows no secret.
+      Object.defineProperty(this.res, REPLY, { value: reply });
+      gate(this.res, reply, (error) =>
+        this.settings.reporter.warn("response", `the response failed: ${error}`),
+      );
+    }
+    return reply;
+  }
+
+  headersSent(): boolean {
+    return this.res.headersSent;
+  }
+
+  varyBySite(): void {
+    this.res.setHeader("Vary", varyBySite(this.res.getHeader("vary")?.toString()));
+  }
+
+  nullSession(): void {
+    delete this.#headers.cookie;
+    // Without its id, express-session neither saves nor touches the real session.
+    const blank = { session: blankSession(), sessionID: undefined, cookies: {}, signedCookies: {} };
+    for (const [name, value] of Object.entries(blank)) {
+      if (name in (this.request as object)) {
+        Object.defineProperty(this.request, name, { value, writable: true, configurable: true });
+      }
+    }
+  }
+
+  resetSession(): Promise<boolean> {
+    return renewSession(sessionOf(this.settings, this.request));
+  }
+
+  async answer(
+    onFailure: (error: ForgeryError, request: Incoming, response: never) => unknown,
+    error: ForgeryError,
+  ): Promise<boolean> {
+    await onFailure(error, this.request, this.response as never);
+    // `res.render` and session hooks send a moment after they return.
+    if (!this.hasAnswered()) await new Promise(setImmediate);
+    return this.hasAnswered();
+  }
+
+  hasAnswered(): boolean {
+    return this.res.headersSent || this.res.writableEnded;
+  }
+}

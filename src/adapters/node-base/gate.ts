@@ -1,0 +1,100 @@
+// Node has no event for "the headers are about to leave", so this stands before the calls that send them.
+import type { ServerResponse } from "node:http";
+import { type Reply, varyBySite } from "../../guard/reply.js";
+import { isFunction } from "../../policy/checks.js";
+import { PLAIN_TEXT } from "../refusal.js";
+import { adoptHead, headOf, replaceHead } from "./head.js";
+
+const SENDERS = ["writeHead", "flushHeaders", "write", "end"] as const;
+type Sender = (typeof SENDERS)[number];
+type Senders = Record<Sender, (...values: unknown[]) => unknown>;
+
+/** Applies a reply before the first byte, holds the response for store writes, and replaces it if need be. */
+export function gate(res: ServerResponse, reply: Reply, report: (error: unknown) => void): void {
+  const senders = res as unknown as Senders;
+  const original = {} as Senders;
+  const held: Array<[Sender, unknown[]]> = [];
+  let state: "waiting" | "holding" | "open" | "shut" = "waiting";
+
+  for (const name of SENDERS) {
+    original[name] = senders[name];
+    senders[name] = (...values) => send(name, values);
+  }
+
+  function send(name: Sender, given: unknown[]): unknown {
+    let values = given;
+    if (state === "waiting") {
+      if (name === "writeHead") {
+        adoptHead(res, values);
+        values = [res.statusCode];
+      }
+      if (res.headersSent) state = "open";
+      else if (reply.writes) hold(reply.writes);
+      else open();
+    }
+    if (state === "open") return original[name].apply(res, values);
+    if (state === "holding") held.push([name, values]);
+    else discard(values);
+    if (name === "write") return state === "shut";
+    return name === "flushHeaders" ? undefined : res;
+  }
+
+  function open(): void {
+    try {
+      const refusal = reply.apply(headOf(res));
+      if (refusal) replace(refusal.status, refusal.message);
+      else state = "open";
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  function hold(writes: Promise<unknown>): void {
+    state = "holding";
+    // To the app and its framework, the response has begun.
+    Object.defineProperty(res, "headersSent", { value: true, configurable: true });
+    const release = (decide: (error?: unknown) => void) => (error: unknown) => {
+      Reflect.deleteProperty(res, "headersSent");
+      decide(error);
+      replay();
+    };
+    writes.then(release(open), release(fail)).catch((error) => {
+      report(error);
+      res.destroy();
+    });
+  }
+
+  function replay(): void {
+    let hasEnded = false;
+    for (const [name, values] of held.splice(0)) {
+      if (!hasEnded && !(name === "writeHead" && res.headersSent)) send(name, values);
+      hasEnded ||= name === "end";
+    }
+    // Each held write told its caller to wait for this.
+    if (!hasEnded) res.emit("drain");
+  }
+
+  function fail(error: unknown): void {
+    report(error);
+    replace(500, "Internal Server Error");
+  }
+
+  function replace(status: number, text: string): void {
+    state = "open";
+    replaceHead(res, status);
+    original.writeHead.call(res, status, {
+      ...PLAIN_TEXT,
+      vary: varyBySite(null),
+      "content-length": text.length,
+    });
+    original.end.call(res, text);
+    state = "shut";
+    // The app still thinks that it is answering, and must not throw over a header.
+    for (const name of ["setHeader", "appendHeader", "removeHeader"] as const) res[name] = () => res;
+  }
+}
+
+function discard(values: unknown[]): void {
+  const callback = values.findLast(isFunction);
+  if (callback) process.nextTick(callback);
+}

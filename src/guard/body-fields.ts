@@ -1,0 +1,91 @@
+// Finds fields in a body as it streams by. Nothing here throws: a malformed body just has no fields.
+import { make as multipartParser } from "multipasta";
+
+export interface FieldSink {
+  wants(name: string): boolean;
+  field(name: string, value: unknown): void;
+  /** A file begins, so the form's leading text fields are all in. */
+  file(): void;
+}
+
+export interface FieldParser {
+  /** `body` is everything so far, and `from` where its new bytes start. */
+  grow(body: Uint8Array, from: number): void;
+  end(body: Uint8Array): void;
+}
+
+const AMPERSAND = 38;
+const text = (bytes: Uint8Array): string => new TextDecoder().decode(bytes);
+
+/** A parser for this Content-Type, or undefined if such a body has no fields. */
+export function fieldParser(contentType: string, sink: FieldSink): FieldParser | undefined {
+  const type = contentType.split(";", 1)[0]?.trim().toLowerCase();
+  if (type === "application/x-www-form-urlencoded") return urlencoded(sink);
+  if (type === "multipart/form-data") return multipart(contentType, sink);
+  return type === "application/json" ? json(sink) : undefined;
+}
+
+export function readParsed(body: unknown, sink: FieldSink): void {
+  if (typeof body !== "object" || body === null || Array.isArray(body)) return;
+  for (const name of Object.keys(body)) {
+    if (sink.wants(name)) sink.field(name, (body as Record<string, unknown>)[name]);
+  }
+}
+
+function urlencoded(sink: FieldSink): FieldParser {
+  let start = 0;
+  function readUpTo(body: Uint8Array, end: number): void {
+    for (const [name, value] of new URLSearchParams(`&${text(body.subarray(start, end))}`)) {
+      if (sink.wants(name)) sink.field(name, value);
+    }
+    start = end;
+  }
+  return {
+    grow(body, from) {
+      const last = body.subarray(from).lastIndexOf(AMPERSAND);
+      if (last !== -1) readUpTo(body, from + last);
+    },
+    end: (body) => readUpTo(body, body.length),
+  };
+}
+
+function multipart(contentType: string, sink: FieldSink): FieldParser {
+  const ignore = (): void => {};
+  const parser = multipartParser({
+    headers: { "content-type": contentType },
+    // Unwanted fields stream past like files, and are never gathered.
+    isFile: (part) => part.filename !== undefined || !sink.wants(part.name),
+    onField: (part, value) => sink.field(part.name, text(value)),
+    onFile(part) {
+      if (part.filename !== undefined) sink.file();
+      return ignore;
+    },
+    onError: ignore,
+    onDone: ignore,
+  });
+  let isBroken = false;
+  function attempt(step: () => void): void {
+    try {
+      if (!isBroken) step();
+    } catch {
+      isBroken = true;
+    }
+  }
+  return {
+    grow: (body, from) => attempt(() => parser.write(body.subarray(from))),
+    end: () => attempt(parser.end),
+  };
+}
+
+function json(sink: FieldSink): FieldParser {
+  return {
+    grow() {},
+    end(body) {
+      try {
+        readParsed(JSON.parse(text(body)), sink);
+      } catch {
+        // The app's own parser reports bad JSON, should the request pass.
+      }
+    },
+  };
+}

@@ -1,0 +1,51 @@
+import type { ForgeryError } from "./error.js";
+import type { Reply } from "./reply.js";
+
+/** Why a look into the body ended: the reader had enough, the body ended, broke off, or was gone before. */
+export type PeekEnd = "enough" | "end" | "broken" | "consumed";
+
+/** How long a body may stay silent while the guard waits for its token. */
+export const STALL_MS = 30_000;
+
+export interface BodyReader {
+  /** Takes the next chunk, and says whether that is enough. */
+  take(chunk: Uint8Array): boolean;
+  /** Every byte taken so far, for handing on. */
+  taken(): Uint8Array;
+}
+
+/** The guard's whole view of a request and its response. Adapters supply it. */
+export interface Exchange<Incoming> {
+  /** The framework's own request, for callbacks. */
+  readonly request: Incoming;
+  /** The method after any override so far, and the one on the wire. */
+  readonly method: string;
+  readonly wireMethod: string;
+  /** Takes a lower-case name. */
+  header(name: string): string | undefined;
+  /** The path and query, mount prefix included. */
+  target(): string;
+  host(): string | undefined;
+  isTls(): boolean;
+  trustsProxy(): boolean;
+  /** Whether the framework itself says not to check this request. */
+  isExempt(): boolean;
+  parsedBody(): unknown;
+  /** Feeds the unread body to a reader, then puts every byte back for the app. */
+  peekBody(reader: BodyReader): Promise<PeekEnd>;
+
+  /** The pending changes to the response, which every guard on this request shares. */
+  reply(): Reply;
+  headersSent(): boolean;
+  varyBySite(): void;
+
+  /** Hides the session and the cookies from the handler. */
+  nullSession(): void;
+  /** Replaces the session; false if there is none to replace. */
+  resetSession(): Promise<boolean>;
+  /** Runs the user's `onFailure`, and says whether it answered. */
+  answer(
+    onFailure: (error: ForgeryError, request: Incoming, response: never) => unknown,
+    error: ForgeryError,
+  ): Promise<boolean>;
+}

@@ -1,0 +1,107 @@
+import { misconfigured } from "../policy/checks.js";
+import { isSafeMethod, overridesInQuery } from "../policy/methods.js";
+import { originOf } from "../policy/origins.js";
+import { decode32, toStandardBase64 } from "../tokens/encoding.js";
+import { type TokenForm, verifyToken } from "../tokens/index.js";
+import { mask } from "../tokens/mask.js";
+import { formValue, globalValue } from "../tokens/signing.js";
+import type { SecretKeeper } from "./secret.js";
+import type { Source } from "./source.js";
+import type { Form } from "./types.js";
+
+const XSRF_COOKIE = "XSRF-TOKEN";
+
+/** Makes one request's tokens and the HTML that carries them. */
+export class Issuer<Incoming> {
+  readonly #source: Source<Incoming>;
+  readonly #keeper: SecretKeeper<Incoming>;
+  // A page with many tokens decodes and signs once. This goes with the request.
+  #key: { secret: string; bytes: Uint8Array; global?: Uint8Array } | undefined;
+  #page: URL | undefined;
+
+  constructor(source: Source<Incoming>, keeper: SecretKeeper<Incoming>) {
+    this.#source = source;
+    this.#keeper = keeper;
+  }
+
+  token(form?: Form): string {
+    if (form === undefined) return this.#issue(this.#keeper.forIssuing());
+    const target = this.#targetOf(form);
+    return target ? this.#issue(this.#keeper.forIssuing(), target) : "";
+  }
+
+  field(form?: Form): string {
+    // A GET form would put the token in a URL.
+    const token =
+      typeof form?.method === "string" && isSafeMethod(form.method.toUpperCase()) ? "" : this.token(form);
+    return token && hiddenField(this.#source.settings.param, token);
+  }
+
+  metaTags(): string {
+    const param = escapeHtml(this.#source.settings.param);
+    return `<meta name="csrf-param" content="${param}">\n<meta name="csrf-token" content="${this.token()}">`;
+  }
+
+  reset(): void {
+    const secret = this.#keeper.reset();
+    if (secret !== undefined) this.keepXsrfCookie(secret);
+  }
+
+  /** Keeps a valid token in the cookie that axios and Angular read. */
+  keepXsrfCookie(secret: string): void {
+    if (!this.#source.settings.xsrfCookie || !this.#keeper.isKept(secret)) return;
+    const context = this.#source.storeContext();
+    if (verifyToken(secret, context.cookies(XSRF_COOKIE)[0])) return;
+    const token = mask(globalValue(decode32(secret) as Uint8Array));
+    context.setCookie(XSRF_COOKIE, token, { path: "/", sameSite: "lax", secure: context.https });
+  }
+
+  #issue(secret: string, target?: TokenForm): string {
+    const { settings, exchange } = this.#source;
+    if (this.#key?.secret !== secret) {
+      this.#key = { secret, bytes: decode32(secret) as Uint8Array };
+      exchange.reply().carriesToken = true;
+      this.keepXsrfCookie(secret);
+    }
+    const key = this.#key;
+    if (settings.isRack2) return toStandardBase64(mask(key.bytes));
+    if (target && settings.perFormTokens) return mask(formValue(key.bytes, target));
+    key.global ??= globalValue(key.bytes);
+    return mask(key.global);
+  }
+
+  /** Where the browser will post a form; undefined if a token must not go there. */
+  #targetOf(form: Form): TokenForm | undefined {
+    const { action, method = "post", base } = form ?? {};
+    if (typeof action !== "string" || typeof method !== "string") {
+      throw misconfigured('a form is like { action: "/planes", method: "post" }.');
+    }
+    // A plain path is its own resolution, and parsing a URL costs more than the token does.
+    if (base === undefined && /^(?:\/[\w~-]+)+$/.test(action)) return { path: action, method };
+
+    const source = this.#source;
+    const target = source.exchange.target();
+    this.#page ??= new URL(
+      source.ownOrigin() + (target.startsWith("/") ? target : (resolve(target)?.pathname ?? "")),
+    );
+    // An empty action means the page itself, whatever <base> says.
+    const url = resolve(action, (action && base !== undefined && resolve(base, this.#page)) || this.#page);
+    const origin = url && originOf(url.href);
+    if (!url || !origin || !/^https?:/.test(origin)) return undefined;
+    if (origin !== this.#page.origin && !source.isOwn(origin) && !source.isTrusted(origin)) return undefined;
+    const override = /^post$/i.test(method) ? overridesInQuery(url.search)[0] : undefined;
+    return { path: url.pathname, method: override ?? method };
+  }
+}
+
+function resolve(text: string, base?: URL): URL | undefined {
+  return URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
+}
+
+export function hiddenField(param: string, token: string): string {
+  return `<input type="hidden" name="${escapeHtml(param)}" value="${token}" autocomplete="off">`;
+}
+
+function escapeHtml(text: string): string {
+  return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+}

@@ -1,0 +1,86 @@
+import type { Mode, Reason, Verdict } from "../policy/verdict.js";
+import type { Store } from "../stores/store.js";
+import type { ForgeryError } from "./error.js";
+
+/** A form, as its HTML describes it. */
+export interface Form {
+  /** The `action` attribute: relative, absolute or empty. */
+  action: string;
+  /** The method that the app acts on, after `_method`. Default: `post`. */
+  method?: string | undefined;
+  /** The page's `<base href>`, if it has one. */
+  base?: string | undefined;
+}
+
+/** One request's helper. Its functions may be passed around on their own. */
+export interface Csrf {
+  /** A token for this form, or else for any. Empty if the form goes to an untrusted origin. */
+  readonly token: (form?: Form) => string;
+  /** The hidden input that carries the token. */
+  readonly field: (form?: Form) => string;
+  /** The `csrf-param` and `csrf-token` meta tags, for Turbo and the like. */
+  readonly metaTags: () => string;
+  /** Replaces the secret, which ends every earlier token. Call it at login and logout. */
+  readonly reset: () => void;
+  readonly verdict: Verdict;
+}
+
+/** What `onEvent` is told. It holds no token, secret, cookie or query string. */
+export interface ForgeryEvent {
+  type: "token-fallback" | "request-blocked" | "script-blocked";
+  method: string;
+  path: string;
+  reason?: Reason;
+  hint?: string;
+}
+
+/** Full paths, such as `"/hooks/pay"` or `"/api/*"`. */
+export interface PathScope {
+  only?: string | readonly string[] | undefined;
+  except?: string | readonly string[] | undefined;
+}
+
+/** See docs/options.md. `Incoming` and `Outgoing` are the framework's own request and response. */
+export interface Options<Incoming = unknown, Outgoing = undefined> extends PathScope {
+  /** Default: `"header-or-token"`. */
+  mode?: Mode | undefined;
+  /** Default: `cookieStore()`. */
+  store?: Store<Incoming> | undefined;
+  /** Default: `"exception"`. A function may answer the request; if it does not, the refusal stands. */
+  onFailure?:
+    | "exception"
+    | "null-session"
+    | "reset-session"
+    | "report"
+    | ((error: ForgeryError, request: Incoming, response: Outgoing) => unknown)
+    | undefined;
+  /** Other origins that may post here: exact, `https://*.example.com`, or a function. */
+  trustedOrigins?: string | readonly string[] | ((origin: string, request: Incoming) => boolean) | undefined;
+  /** The app's public origin. Default: from the request. */
+  origin?: string | undefined;
+  /** Whether forwarded host headers count. Default: the framework's setting, else false. */
+  trustProxy?: boolean | undefined;
+  /** False lets a token alone decide. Needs `mode: "token"` and a secret that cannot be planted. */
+  originCheck?: boolean | undefined;
+  /** Exempts a request by returning `true`. */
+  skip?: ((request: Incoming) => boolean) | undefined;
+  /** The token's field, or a function that reads the token. Default: `authenticity_token`. */
+  param?: string | ((request: Incoming) => unknown) | undefined;
+  /** Default: `X-CSRF-Token` and `X-XSRF-Token`. */
+  header?: string | readonly string[] | undefined;
+  /** Default: true. */
+  perFormTokens?: boolean | undefined;
+  /** Also keep a token in the readable `XSRF-TOKEN` cookie, for axios and Angular. Default: false. */
+  xsrfCookie?: boolean | undefined;
+  /** `"rack2"` issues what rack-protection 2.0 reads. Default: `"rails"`. */
+  format?: "rails" | "rack2" | undefined;
+  /** Refuses private JavaScript to other sites' pages. Default: true. */
+  scriptGuard?: boolean | "strict" | undefined;
+  /** How many bytes of an unparsed body to search for the token. Default: 1 MiB. */
+  bodyLimit?: number | undefined;
+  /** Default: true. */
+  enabled?: boolean | undefined;
+  /** Default: `console`. False is silent. */
+  logger?: { warn(message: string): unknown } | false | undefined;
+  onEvent?: ((event: ForgeryEvent, request: Incoming) => unknown) | undefined;
+}
