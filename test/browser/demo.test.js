@@ -1,0 +1,85 @@
+import { expect, test } from "vitest";
+import { CHROMIUM, submit, useBrowser } from "../support/browser.js";
+import { startDemo } from "../support/demo.js";
+import { describeWith } from "../support/programs.js";
+
+describeWith({ chromium: CHROMIUM }, "the demo in Chromium", () => {
+  const newVisitor = useBrowser();
+
+  async function signIn(demo, name = "amelia") {
+    const page = await newVisitor({ viewport: { width: 1000, height: 600 } });
+    await page.goto(`${demo.url}/session/new`);
+    const secret = async () =>
+      (await page.context().cookies()).find((cookie) => cookie.name === "csrf").value;
+    const before = await secret();
+    await page.fill("[name=name]", name);
+    await submit(page, "main button");
+    expect(await secret()).not.toBe(before);
+    return page;
+  }
+
+  test("a plane is made, shown, changed and deleted, and its text stays text", async () => {
+    const demo = await startDemo();
+    const page = await signIn(demo);
+    const name = '<img src=x onerror="document.title=1">';
+    const photo = await page.screenshot();
+    await submit(page, "text=New plane");
+    await page.fill("[name=name]", name);
+    await page.fill("[name=description]", "</textarea>&amp;");
+    await page.setInputFiles("[name=photo]", { name: "a.png", mimeType: "image/png", buffer: photo });
+    await page.$eval("main form", (form) =>
+      form.insertAdjacentHTML("beforeend", '<input name="id" value="1">'),
+    );
+    await submit(page, "text=Save");
+    expect(await page.textContent("h1")).toBe(name);
+    expect(await page.$$eval("img", (images) => images.map((image) => image.naturalWidth))).toEqual([1000]);
+
+    await submit(page, "text=Edit");
+    await page.fill("[name=type]", "Glider");
+    await submit(page, "text=Save");
+    expect(demo.planes().at(-1)).toEqual({
+      id: 4,
+      name,
+      type: "Glider",
+      description: "</textarea>&amp;",
+      photo: photo.length,
+    });
+    await submit(page, "text=Delete");
+    expect(demo.planes().map(({ id }) => id)).toEqual([1, 2, 3]);
+    await submit(page, "text=Sign out");
+    expect(await page.textContent("nav")).toContain("Sign in");
+  });
+
+  test("the other site changes nothing, and the verdicts say why", async () => {
+    const demo = await startDemo();
+    const before = demo.planes();
+    const page = await signIn(demo);
+    for (const button of ["Post without a token", "Post with a token", "Claim your prize"]) {
+      await page.goto(demo.other);
+      expect((await submit(page, `button:text("${button}")`)).status()).toBe(403);
+    }
+    expect(demo.planes()).toEqual(before);
+    await page.goto(`${demo.url}/verdicts`);
+    await submit(page, "text=Post without a token");
+    const verdicts = await page.locator("td span").allTextContents();
+    expect(verdicts).toEqual([
+      "passed by header",
+      ...Array(3).fill("refused: cross-site"),
+      "passed by header",
+    ]);
+    if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+  });
+});
+
+test("the demo lists planes for anyone, and takes a token from a client that is no browser", async () => {
+  const demo = await startDemo();
+  expect(await (await fetch(`${demo.url}/planes`)).text()).toContain("Douglas DC-3");
+  expect((await fetch(`${demo.url}/planes/99`)).status).toBe(404);
+  const page = await fetch(`${demo.url}/verdicts`);
+  const [, token] = /value="([\w-]{86})"/.exec(await page.text());
+  const headers = { cookie: page.headers.get("set-cookie").split(";")[0] };
+  const post = async (fields) =>
+    (await fetch(`${demo.url}/verdicts`, { method: "POST", headers, body: new URLSearchParams(fields) }))
+      .status;
+  expect([await post({ authenticity_token: token }), await post({})]).toEqual([200, 403]);
+});

@@ -1,0 +1,163 @@
+// The app that every adapter hosts for the conformance suite. It uses nothing but web globals.
+// A request picks its options with the `x-profile` header. A list of options mounts the guard once for each.
+
+export const KEYS = ["new-key-".repeat(4), "old-key-".repeat(4)];
+
+// Global, as Next.js loads this file once for its proxy and again for its routes.
+globalThis.conformance ??= { log: [], events: [], ran: [], secrets: new Map() };
+const state = globalThis.conformance;
+
+const later =
+  (work) =>
+  (...values) =>
+    new Promise((resolve) => setTimeout(resolve, 5)).then(() => work(...values));
+const fail = () => {
+  throw new Error("the store is down");
+};
+
+/** `host` reads the framework's own request: `header(request, name)`, `path(request)`, `answer(text, …)`. */
+export function profiles({ cookieStore, sessionStore }, host) {
+  const user = (request) => host.header(request, "x-user");
+  const memory = {
+    read: (request) => state.secrets.get(user(request)),
+    write: (request, secret) => void state.secrets.set(user(request), secret),
+    clear: (request) => void state.secrets.delete(user(request)),
+    plantable: false,
+  };
+  const remote = {
+    ...memory,
+    async: true,
+    read: later(memory.read),
+    write: later(memory.write),
+    clear: later(memory.clear),
+  };
+  const all = {
+    default: {},
+    token: { mode: "token" },
+    headerOnly: { mode: "header-only" },
+    tokenAlone: { mode: "token", originCheck: false, store: memory },
+    trustProxy: { trustProxy: true },
+    origin: { origin: "https://app.test" },
+    trusted: {
+      trustedOrigins: [
+        "https://partner.test",
+        "https://*.cdn.test",
+        "capacitor://localhost",
+        "chrome-extension://abcdef",
+      ],
+    },
+    callback: {
+      trustedOrigins: (origin, request) =>
+        origin === "https://idp.test" && host.path(request) === "/callback",
+    },
+    except: { except: ["/hooks/*", "/ping"] },
+    only: { only: ["/admin/*"] },
+    skip: {
+      skip: (request) =>
+        ({ yes: true, truthy: 1, promise: Promise.resolve(true) })[host.header(request, "x-skip")],
+    },
+    disabled: { enabled: false },
+    smallBody: { bodyLimit: 2048 },
+    named: { param: "_csrf", header: "X-Mine" },
+    globalOnly: { perFormTokens: false },
+    xsrf: { xsrfCookie: true },
+    oldKey: { store: cookieStore({ keys: [KEYS[1]], bindTo: user }) },
+    bothKeys: { store: cookieStore({ keys: KEYS, bindTo: user }) },
+    bound: { store: cookieStore({ keys: [KEYS[0]], bindTo: user }) },
+    memory: { store: memory },
+    remote: { store: remote },
+    readFails: { store: { ...memory, read: fail } },
+    readRejects: { store: { ...remote, read: () => Promise.reject(undefined) } },
+    readHangs: { store: { ...remote, read: () => new Promise(() => {}), timeout: 50 } },
+    writeFails: { store: { ...remote, write: later(fail) } },
+    undeclared: { store: { ...remote, async: false } },
+    report: { onFailure: "report" },
+    answers: { onFailure: (error, ...rest) => host.answer(`mine: ${error.reason}`, ...rest) },
+    ignores: { onFailure: () => true },
+    twice: [{}, { mode: "token" }],
+    ...(host.lacks?.includes("script-guard")
+      ? {}
+      : { strict: { scriptGuard: "strict" }, unguarded: { scriptGuard: false } }),
+    ...(host.lacks?.includes("null-session") ? {} : { nullSession: { onFailure: "null-session" } }),
+    ...(host.lacks?.includes("session")
+      ? {}
+      : {
+          session: { store: sessionStore(host.sessionOptions) },
+          resetSession: { store: sessionStore(host.sessionOptions), onFailure: "reset-session" },
+        }),
+  };
+  const watch = {
+    logger: { warn: (line) => state.log.push(line) },
+    onEvent: (event, request) => state.events.push({ ...event, id: host.header(request, "x-id") }),
+  };
+  return Object.entries(all).map(([name, options]) => [
+    name,
+    [options].flat().map((one) => ({ ...watch, ...one })),
+  ]);
+}
+
+export function checksum(bytes, sum = 0) {
+  return bytes.reduce((total, byte) => (Math.imul(total, 31) + byte) | 0, sum);
+}
+
+const json = (value, headers) => ({
+  status: 200,
+  headers: { "content-type": "application/json", ...headers },
+  body: JSON.stringify(value),
+});
+
+/** Answers `{ method, url, header, chunks, csrf, session }`. Its `x-do` header lists steps to take first. */
+export async function respond({ method, url, header, chunks, csrf, session }) {
+  const { pathname } = new URL(url, "http://app.test");
+  if (pathname === "/state") {
+    const id = header("x-about");
+    return json({
+      ran: state.ran.includes(id),
+      events: state.events.filter((event) => event.id === id),
+      log: state.log,
+    });
+  }
+  state.ran.push(header("x-id"));
+  const result = { method, verdict: csrf.verdict, cookie: header("cookie") ?? null };
+  const form = header("x-form") ? JSON.parse(decodeURIComponent(header("x-form"))) : undefined;
+  const steps = {
+    token: () =>
+      Object.assign(result, { token: csrf.token(form), field: csrf.field(form), meta: csrf.metaTags() }),
+    reset: () => csrf.reset(),
+    login: () => session.set("user", "amelia"),
+    tamper: () => session.set("user", "mallory"),
+    regenerate: () => session.regenerate(),
+    whoami: () => Object.assign(result, { user: session.get("user") ?? null }),
+  };
+  for (const step of header("x-do")?.split(",") ?? []) await steps[step]();
+
+  Object.assign(result, { size: 0, sum: 0 });
+  for await (const chunk of chunks() ?? []) {
+    result.size += chunk.length;
+    result.sum = checksum(chunk, result.sum);
+  }
+  return json(result, JSON.parse(header("x-respond") ?? "{}"));
+}
+
+/** `respond`, for a Fetch request. */
+export async function respondToFetch(request, csrf, session) {
+  const header = (name) => request.headers.get(name) ?? undefined;
+  const { body, ...init } = await respond({
+    method: request.method,
+    url: request.url,
+    header,
+    chunks: () => request.body,
+    csrf,
+    session,
+  });
+  return new Response(request.method === "HEAD" ? null : body, init);
+}
+
+/** The `session` that `respond` takes, over a plain object that `find` gives. */
+export function plainSession(find, regenerate) {
+  return {
+    get: (key) => find()[key],
+    set: (key, value) => Object.assign(find(), { [key]: value }),
+    regenerate,
+  };
+}

@@ -1,0 +1,16 @@
+import express from "express";
+import * as library from "unforged";
+import { protectFromForgery } from "unforged/express";
+import { profiles } from "../conformance/app.js";
+import { nodeConformance } from "../conformance/suite.js";
+import { byProfile, connectHandler, connectHost, SESSIONS } from "./connect.js";
+
+for (const [version, createApp] of [[5, express]]) {
+  for (const [sessionPackage, sessions] of Object.entries(SESSIONS)) {
+    const appFor = (list) =>
+      createApp().use(sessions(), ...list.map((options) => protectFromForgery(options)), connectHandler);
+    const listener = () =>
+      byProfile(profiles(library, connectHost).map(([name, list]) => [name, appFor(list)]));
+    nodeConformance(`Express ${version} with ${sessionPackage}`, listener, ["http2"]);
+  }
+}

@@ -1,0 +1,34 @@
+// Holds the source to the layers in docs/architecture.md.
+import { readdirSync, readFileSync } from "node:fs";
+import { join, posix, sep } from "node:path";
+import { expect, test } from "vitest";
+import { ROOT } from "../support/programs.js";
+
+const CORE = ["guard", "stores", "policy", "tokens"];
+const MAY_IMPORT = {
+  tokens: ["#crypto", "node:crypto", "node:buffer", "@noble/hashes"],
+  policy: [],
+  stores: ["policy", "tokens", "#crypto"],
+  guard: [...CORE, "cookie", "multipasta"],
+  html: [...CORE, "htmlparser2"],
+  testing: ["html"],
+  adapters: [...CORE, "node:buffer"],
+  "index.ts": CORE,
+};
+
+const files = readdirSync(join(ROOT, "src"), { recursive: true })
+  .filter((file) => /\.c?ts$/.test(file))
+  .map((file) => file.replaceAll(sep, "/"));
+
+test.each(files)("%s imports downwards only", (file) => {
+  const [layer] = file.split("/");
+  const text = readFileSync(join(ROOT, "src", file), "utf8").replace(/\/\*\*.*?\*\//gs, "");
+  const targets = [
+    ...text.matchAll(/^(?:import|export) (type )?[^;]*?from "(.+?)";|import\("(.+?)"\)/gms),
+  ].flatMap(([, isType, path, lazy]) => {
+    if (path?.startsWith(".")) return posix.join(posix.dirname(file), path).split("/")[0];
+    return isType ? [] : /^(?:@[^/]+\/)?[^/]+/.exec(path ?? lazy)[0];
+  });
+  expect(MAY_IMPORT).toHaveProperty([layer]);
+  expect(targets.filter((target) => target !== layer && !MAY_IMPORT[layer].includes(target))).toEqual([]);
+});

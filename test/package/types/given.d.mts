@@ -1,0 +1,20 @@
+// What the docs' samples take as given.
+import type { Express } from "express";
+
+declare module "express-session" {
+  interface SessionData {
+    userId: number;
+  }
+}
+
+declare global {
+  const app: Express;
+  const protectFromForgery: typeof import("unforged/express").protectFromForgery;
+  const currentKey: string;
+  const previousKey: string;
+  const redis: {
+    get(key: string): Promise<string | null>;
+    set(key: string, value: string): Promise<unknown>;
+    del(key: string): Promise<unknown>;
+  };
+}

@@ -1,0 +1,283 @@
+import { inspect } from "node:util";
+import { cookieStore, ForgeryError, sessionStore } from "unforged";
+import { protectFromForgery } from "unforged/fetch";
+import { generateSecret, issueToken, verifyToken } from "unforged/tokens";
+import { afterEach, describe, expect, test, vi } from "vitest";
+import { KEYS } from "../conformance/app.js";
+import { holding, judge } from "../support/judge.js";
+import { FORM } from "../support/net.js";
+
+const APP = "https://app.test/planes";
+const secret = generateSecret();
+const post = (headers, more) => ({ method: "POST", headers, ...more });
+const withToken = (csrf) => new Response(csrf.token());
+const cookieFrom = async (options, url = APP) =>
+  (await judge({ store: cookieStore(options) }, url, {}, withToken)).response.headers
+    .get("set-cookie")
+    .replace(/=[\w.-]{43,}/, "");
+
+afterEach(() => vi.useRealTimers());
+
+test("a refusal is a ForgeryError whose hint is hidden", async () => {
+  const onFailure = vi.fn();
+  await judge({ onFailure }, APP, post({ origin: "https://evil.test" }));
+  const [error] = onFailure.mock.lastCall;
+  expect(error).toBeInstanceOf(ForgeryError);
+  expect(error).toBeInstanceOf(Error);
+  for (const other of [new Error("x"), Object.assign(new Error("x"), { name: "ForgeryError" }), null, "x"])
+    expect(other instanceof ForgeryError).toBe(false);
+  expect({ ...error }).toEqual({
+    name: "ForgeryError",
+    status: 403,
+    statusCode: 403,
+    code: "EBADCSRFTOKEN",
+    expose: true,
+    reason: "origin-mismatch",
+  });
+  expect(error.stack).toBe("ForgeryError: Request refused as a possible forgery (origin-mismatch)");
+  expect(error.hint).toMatch(
+    /^origin-mismatch: the request came from https:\/\/evil.test, but this server sees itself as https:\/\/app.test\./,
+  );
+});
+
+test("a pass by header touches no body, cookie or store", async () => {
+  const store = { read: vi.fn(), write: vi.fn(), clear: vi.fn() };
+  const request = new Request(
+    APP,
+    post({ "sec-fetch-site": "same-origin", "content-type": FORM }, { body: "a=1" }),
+  );
+  const get = vi.spyOn(request.headers, "get");
+  await protectFromForgery({ store })(request, (given) => {
+    expect([given === request, given.bodyUsed]).toEqual([true, false]);
+    return new Response();
+  });
+  expect(get.mock.calls.flat()).toEqual(["sec-fetch-site", "origin", "sec-fetch-mode"]);
+  expect(store.read).not.toHaveBeenCalled();
+});
+
+describe("the helper", () => {
+  test("escapes the param, and gives no field for a GET form", async () => {
+    const { field, metaTags } = (await judge({ store: holding(secret), param: `"><b>&'` }, APP)).csrf;
+    expect(field()).toContain('name="&#34;&#62;&#60;b&#62;&#38;&#39;"');
+    expect(metaTags()).not.toContain("<b>");
+    expect(field({ action: "/x", method: "get" })).toBe("");
+    for (const bad of ["/x", null, { action: "/x", method: 1 }])
+      expect(() => field(bad)).toThrow(/a form is like/);
+  });
+
+  test.each([
+    [{ action: "/x?_method=PUT" }, "/x", "put"],
+    [{ action: "/x?_method=PUT", method: "patch" }, "/x", "patch"],
+    [{ action: "x", base: "/base/" }, "/base/x", "post"],
+    [{ action: "", base: "/base/" }, "/planes", "post"],
+    [{ action: "x", base: "https://[" }, "/x", "post"],
+  ])("signs %o for %s", async (form, path, method) => {
+    const { csrf } = await judge({ store: holding(secret) }, APP);
+    expect([
+      verifyToken(secret, csrf.token(form), { path, method }),
+      verifyToken(secret, csrf.token(form)),
+    ]).toEqual([true, false]);
+    expect(csrf.token({ action: "/x", base: "https://evil.test/" })).toBe("");
+    expect(csrf.token({ action: "https://[" })).toBe("");
+  });
+
+  test("is a clear error once it is too late for a new secret", async () => {
+    const { csrf } = await judge({}, APP);
+    expect(csrf.token).toThrow(/too late to store a new secret/);
+    expect(csrf.reset).toThrow(/too late/);
+    expect((await judge({ store: holding(secret) }, APP)).csrf.token()).toHaveLength(86);
+  });
+
+  test("shows no secret when it or its request is logged", async () => {
+    await judge({ store: holding(secret) }, APP, {}, (csrf, request) => {
+      expect(inspect([csrf.token() && csrf, request], { depth: 9, showHidden: true })).not.toContain(secret);
+      return new Response();
+    });
+  });
+
+  test("rack2 stores and issues standard base64", async () => {
+    const session = {};
+    const { response } = await judge(
+      { format: "rack2", store: sessionStore({ key: "csrf", session: () => session }) },
+      APP,
+      {},
+      withToken,
+    );
+    const token = await response.text();
+    const bytes = Buffer.from(token, "base64");
+    expect(bytes.toString("base64")).toBe(token);
+    expect(Buffer.from(bytes.subarray(32).map((byte, i) => byte ^ bytes[i])).toString("base64")).toBe(
+      session.csrf,
+    );
+  });
+});
+
+describe("stores", () => {
+  test("cookie attributes follow the options", async () => {
+    const usual = "Max-Age=31536000; Path=/; HttpOnly";
+    expect(await cookieFrom({ name: "x", httpOnly: false, sameSite: "strict", maxAge: 9 })).toBe(
+      "x; Max-Age=9; Path=/; Secure; SameSite=Strict",
+    );
+    expect(await cookieFrom({ domain: "app.test" })).toBe(
+      "__Secure-csrf; Max-Age=31536000; Domain=app.test; Path=/; HttpOnly; Secure; SameSite=Lax",
+    );
+    expect(await cookieFrom({ secure: false })).toBe(`csrf; ${usual}; SameSite=Lax`);
+    expect(await cookieFrom({ sameSite: "none" }, "http://localhost/")).toBe(
+      `csrf; ${usual}; Secure; SameSite=None`,
+    );
+    expect(await cookieFrom({ name: "__Host-x" }, "http://localhost/")).toBe(
+      `__Host-x; ${usual}; Secure; SameSite=Lax`,
+    );
+  });
+
+  test("a cookie without __Host- could be planted, even on HTTPS", async () => {
+    const send = (name) =>
+      judge(
+        { store: cookieStore({ name }) },
+        APP,
+        post({ origin: "null", cookie: `${name}=${secret}`, "x-csrf-token": issueToken(secret) }),
+      );
+    expect([(await send("x")).outcome, (await send("__Host-x")).outcome]).toEqual(["null-origin", "token"]);
+  });
+
+  test("a new cookie is bound to the session that the handler goes on to start", async () => {
+    let user;
+    const options = { store: cookieStore({ keys: KEYS, bindTo: () => user }) };
+    const { response } = await judge(options, APP, {}, (csrf) => {
+      const page = withToken(csrf);
+      user = 7;
+      return page;
+    });
+    const cookie = response.headers.get("set-cookie").split(";")[0];
+    const token = await response.text();
+    const outcome = async (value) =>
+      (await judge(options, APP, post({ cookie: value, "x-csrf-token": token }))).outcome;
+    expect(await outcome(cookie)).toBe("token");
+    for (const bad of [`${cookie}.x`, cookie.split(".")[0], `${cookie.split(".")[0]}.${secret}`])
+      expect(await outcome(bad)).toBe("secret-missing");
+    for (user of [{}, true, Promise.resolve("7")])
+      await expect(outcome(cookie)).rejects.toThrow(/"bindTo" must return/);
+  });
+
+  test("a missing session is an error for a token, but not for reset() at logout", async () => {
+    const options = { store: sessionStore({ session: () => null }) };
+    await expect(judge(options, APP, {}, withToken)).rejects.toThrow(/Mount the session middleware first/);
+    expect((await judge(options, APP, {}, (csrf) => new Response(csrf.reset()))).response.status).toBe(200);
+  });
+
+  test("a session with get and set is used through them", async () => {
+    const session = new Map();
+    const { response } = await judge({ store: sessionStore({ session: () => session }) }, APP, {}, withToken);
+    expect(verifyToken(session.get("_csrf_token"), await response.text())).toBe(true);
+  });
+
+  test("one visitor's cookie is not left on a Response that the app reuses", async () => {
+    const shared = new Response(null, { status: 204 });
+    const { response } = await judge({}, APP, {}, (csrf) => csrf.token() && shared);
+    expect([response.headers.has("set-cookie"), shared.headers.has("set-cookie")]).toEqual([true, false]);
+  });
+
+  test("a response with immutable headers is copied", async () => {
+    const { response } = await judge({}, APP, post({ "sec-fetch-site": "same-origin" }), () =>
+      Response.redirect(APP, 303),
+    );
+    expect([response.status, response.headers.get("location"), response.headers.get("vary")]).toEqual([
+      303,
+      APP,
+      "Sec-Fetch-Site",
+    ]);
+  });
+});
+
+describe("a Fetch body", () => {
+  const options = { store: holding(secret) };
+  const streamed = (source) =>
+    post(
+      { "content-type": FORM },
+      { body: new ReadableStream(source, { highWaterMark: 0 }), duplex: "half" },
+    );
+
+  test("is read no further than the token, and cancelling reaches the source", async () => {
+    const source = {
+      pull: vi.fn((controller) =>
+        controller.enqueue(Buffer.from(`authenticity_token=${issueToken(secret)}&`)),
+      ),
+      cancel: vi.fn(),
+    };
+    const { outcome } = await judge(
+      options,
+      APP,
+      streamed(source),
+      async (_csrf, request) => new Response(await request.body.cancel()),
+    );
+    expect([outcome, source.pull.mock.calls.length, source.cancel.mock.calls.length]).toEqual([
+      "token",
+      1,
+      1,
+    ]);
+  });
+
+  test("that stalls or breaks is refused, and leaves no timer", async () => {
+    vi.useFakeTimers();
+    const stalled = judge(options, APP, streamed({}));
+    await vi.advanceTimersByTimeAsync(30_000);
+    expect((await stalled).outcome).toBe("token-missing");
+    expect(
+      (await judge(options, APP, streamed({ pull: (controller) => controller.error(new Error("gone")) })))
+        .outcome,
+    ).toBe("token-missing");
+    await vi.advanceTimersByTimeAsync(0);
+    expect(vi.getTimerCount()).toBe(0);
+  });
+
+  test("that was consumed gives a reason", async () => {
+    const request = new Request(
+      APP,
+      post({}, { body: new URLSearchParams({ authenticity_token: issueToken(secret) }) }),
+    );
+    await request.text();
+    const warn = vi.fn();
+    expect((await protectFromForgery({ ...options, logger: { warn } })(request)).status).toBe(403);
+    expect(warn.mock.calls[0][0]).toContain("something read the body");
+  });
+
+  test("is left to a param function, which may be asynchronous", async () => {
+    const param = async (request) => (await request.clone().json()).meta.csrf;
+    const send = (csrf) =>
+      judge({ ...options, param }, APP, post({}, { body: JSON.stringify({ meta: { csrf } }) }));
+    expect([(await send(issueToken(secret))).outcome, (await send(null)).outcome]).toEqual([
+      "token",
+      "token-missing",
+    ]);
+  });
+});
+
+describe("the log", () => {
+  test("takes ten lines a minute for each reason, then counts", async () => {
+    vi.useFakeTimers();
+    const warn = vi.fn();
+    const protect = protectFromForgery({ logger: { warn } });
+    const refuse = (site) => protect(new Request(APP, post({ "sec-fetch-site": site })));
+    for (let i = 0; i < 500; i++) await refuse("cross-site");
+    await refuse("same-site");
+    expect(warn).toHaveBeenCalledTimes(11);
+    vi.advanceTimersByTime(60_000);
+    await refuse("cross-site");
+    expect(warn.mock.lastCall[0]).toMatch(/\(490 more were not logged\)$/);
+  });
+
+  test("keeps a client's text to one short, plain line, and outlives a broken listener", async () => {
+    const warn = vi.fn();
+    const onEvent = () => Promise.reject(new Error("a\nb"));
+    const { outcome } = await judge(
+      { logger: { warn }, onEvent },
+      APP + "x".repeat(5000),
+      post({ origin: "https://a\x1b[2J.test" }),
+    );
+    expect(outcome).toBe("origin-mismatch");
+    expect(warn.mock.calls.flat()).toEqual([
+      expect.stringMatching(/^[ -~]{100,500}$/),
+      "unforged: onEvent failed: Error: a?b",
+    ]);
+  });
+});
