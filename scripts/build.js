@@ -1,6 +1,6 @@
 // Compiles src/ file by file, so that the published code reads like the source.
 import { execFileSync } from "node:child_process";
-import { rmSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { bundle } from "./bundle.js";
 
@@ -11,8 +11,11 @@ for (const project of ["tsconfig.json", "tsconfig.cjs.json"]) {
   execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", project], { stdio: "inherit" });
 }
 
-// This file starts a new package scope, which needs its own "imports".
-const scope = { type: "commonjs", sideEffects: false, imports: { "#crypto": "./tokens/crypto-node.js" } };
-writeFileSync("dist/cjs/package.json", `${JSON.stringify(scope)}\n`);
+// CommonJS runs on Node, and its folder is a package scope of its own, out of reach of the root's "imports".
+writeFileSync("dist/cjs/package.json", '{ "type": "commonjs", "sideEffects": false }\n');
+for (const file of readdirSync("dist/cjs", { recursive: true }).filter((name) => name.endsWith(".js"))) {
+  const path = `dist/cjs/${file}`;
+  writeFileSync(path, readFileSync(path, "utf8").replace('"#crypto"', '"../tokens/crypto-node.js"'));
+}
 
 bundle("src/html/htmlparser.ts", "dist/cjs/html/htmlparser.js", { format: "cjs" });

@@ -30,6 +30,7 @@ export interface Exchange<Incoming> {
   trustsProxy(): boolean;
   /** Whether the framework itself says not to check this request. */
   isExempt(): boolean;
+  /** What a body parser left, or a promise of it. */
   parsedBody(): unknown;
   /** Feeds the unread body to a reader, then puts every byte back for the app. */
   peekBody(reader: BodyReader): Promise<PeekEnd>;

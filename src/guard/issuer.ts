@@ -9,17 +9,19 @@ import type { SecretKeeper } from "./secret.js";
 import type { Source } from "./source.js";
 import type { Form } from "./types.js";
 
+export type Secrets = Pick<SecretKeeper<unknown>, "forIssuing" | "isKept" | "reset">;
+
 const XSRF_COOKIE = "XSRF-TOKEN";
 
 /** Makes one request's tokens and the HTML that carries them. */
 export class Issuer<Incoming> {
   readonly #source: Source<Incoming>;
-  readonly #keeper: SecretKeeper<Incoming>;
+  readonly #keeper: Secrets;
   // A page with many tokens decodes and signs once. This goes with the request.
   #key: { secret: string; bytes: Uint8Array; global?: Uint8Array } | undefined;
   #page: URL | undefined;
 
-  constructor(source: Source<Incoming>, keeper: SecretKeeper<Incoming>) {
+  constructor(source: Source<Incoming>, keeper: Secrets) {
     this.#source = source;
     this.#keeper = keeper;
   }

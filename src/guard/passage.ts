@@ -164,7 +164,12 @@ export class Passage<Incoming> {
 
   /** Names the reason in a header, as error pages often hide the message. It also says that no handler ran. */
   #stand(error: ForgeryError): ForgeryError {
-    this.source.exchange.reply().checks.push((head) => void head.set("x-csrf-refusal", error.reason));
+    this.source.exchange.reply().checks.push((head) => {
+      head.set("x-csrf-refusal", error.reason);
+      // Again, since some error paths drop every header.
+      head.set("vary", varyBySite(head.get("vary")));
+      return undefined;
+    });
     return error;
   }
 
@@ -189,7 +194,14 @@ export class Passage<Incoming> {
 
 /** Whether a safe method is still one after any override, applied already or yet to come. */
 function staysSafe<Incoming>(exchange: Exchange<Incoming>): boolean {
+  if (!isSafeMethod(exchange.method)) return false;
   const header = exchange.header("x-http-method-override");
-  if (header !== undefined && !methodNames([header]).every(isSafeMethod)) return false;
-  return isSafeMethod(exchange.method) && overridesInQuery(exchange.target()).every(isSafeMethod);
+  const overrides = overridesInQuery(exchange.target());
+  if (header !== undefined) overrides.push(...methodNames([header]));
+  if (exchange.header("content-length") === undefined) return overrides.every(isSafeMethod);
+  // Browsers send no length with a GET. With an override, this is a POST whose own method was overwritten.
+  return (
+    overrides.length === 0 &&
+    (exchange.parsedBody() as { _method?: unknown } | undefined)?._method === undefined
+  );
 }

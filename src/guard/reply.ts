@@ -1,4 +1,5 @@
-import { parseCookie, stringifySetCookie } from "cookie";
+// By the names that every version has: some bundlers resolve this to SvelteKit's older copy.
+import { parse, serialize } from "cookie";
 import type { CookieAttributes } from "../stores/store.js";
 import type { ForgeryError } from "./error.js";
 
@@ -34,7 +35,7 @@ export class Reply {
     // Pair by pair, as the parser keeps only the first of two cookies with one name.
     const values: string[] = [];
     for (const pair of header.split(";")) {
-      const value = pair.includes(name) ? parseCookie(pair)[name] : undefined;
+      const value = pair.includes(name) ? parse(pair)[name] : undefined;
       if (value !== undefined && values.push(value) === MOST_COPIES) break;
     }
     return values;
@@ -53,7 +54,7 @@ export class Reply {
     if (this.dropsCookies) head.delete("set-cookie");
     else {
       for (const [name, { value, attributes }] of this.#cookies) {
-        head.append("set-cookie", stringifySetCookie(name, value(), attributes));
+        head.append("set-cookie", serialize(name, value(), attributes));
       }
     }
     if (this.isPersonal()) keepPrivate(head);

@@ -1,5 +1,5 @@
 // The session strategies' work on the objects that session packages put on a request.
-import { isFunction } from "../policy/checks.js";
+import { isFunction, isThenable } from "../policy/checks.js";
 import { traitsOf } from "../stores/traits.js";
 import type { Settings } from "./settings.js";
 
@@ -28,22 +28,20 @@ export function blankSession(): object {
 export async function renewSession(session: unknown): Promise<boolean> {
   if (typeof session !== "object" || session === null) return false;
   const data = session as Record<string, unknown>;
+  const { regenerate } = data;
   if (session instanceof Map) session.clear();
-  else {
+  else if (isFunction(data.get)) {
     // Its data is out of reach behind the accessors.
-    if (isFunction(data.get) && !isFunction(data.regenerate)) return false;
-    // Emptied first, as some `regenerate`s keep the data. `cookie` holds express-session's settings.
+    if (!isFunction(regenerate)) return false;
+  } else {
+    // Emptied by hand, as Passport's stand-in for `regenerate` does nothing.
     for (const key of Object.keys(data)) if (key !== "cookie" && !isFunction(data[key])) delete data[key];
   }
-  const { regenerate } = data;
   if (!isFunction(regenerate)) return true;
-  if (regenerate.length === 0) await regenerate.call(session);
-  else {
-    await new Promise<void>((resolve, reject) => {
-      const done = (error?: unknown): void => (error ? reject(error) : resolve());
-      const result = regenerate.call(session, done);
-      if (result instanceof Promise) result.then(() => resolve(), reject);
-    });
-  }
+  await new Promise((resolve, reject) => {
+    const result = regenerate.call(session, (error?: unknown) => (error ? reject(error) : resolve(true)));
+    // Only express-session and its kin, known by their `cookie`, are sure to call back.
+    if (!data.cookie || isThenable(result)) resolve(result);
+  });
   return true;
 }

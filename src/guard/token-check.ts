@@ -33,6 +33,11 @@ export class TokenCheck<Incoming> implements FieldSink {
     this.#addOverride([...overridesInQuery(exchange.target()), exchange.header("x-http-method-override")]);
 
     const body = exchange.parsedBody();
+    return body instanceof Promise ? body.then((late) => this.#searchBody(late)) : this.#searchBody(body);
+  }
+
+  #searchBody(body: unknown): Cause | undefined | Promise<Cause | undefined> {
+    const { settings, exchange } = this.#source;
     const isRaw = typeof body === "string" || body instanceof Uint8Array;
     if (!isRaw) readParsed(body, this);
     if (this.#isSettled()) return this.#result();

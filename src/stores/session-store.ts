@@ -22,6 +22,10 @@ export function sessionStore<Incoming = unknown>(
     (synchronous(session(request), '"session" must return the session itself, not a promise.') as Session) ??
     undefined;
 
+  // koa-session, known by these two members, silently drops keys that start with an underscore.
+  const keyIn = (found: Session): string =>
+    isFunction(found.toJSON) && "isNew" in found ? key.replace(/^_+/, "") : key;
+
   function demand(request: Incoming): Session {
     const found = find(request);
     if (found) return found;
@@ -32,14 +36,14 @@ export function sessionStore<Incoming = unknown>(
 
   function put(found: Session | undefined, value: string | undefined): void {
     if (found && hasAccessors(found)) found.set(key, value);
-    else if (found && value) found[key] = value;
-    else delete found?.[key];
+    else if (found && value) found[keyIn(found)] = value;
+    else if (found) delete found[keyIn(found)];
   }
 
   const store: Store<Incoming> = {
     read(request) {
       const found = demand(request);
-      return hasAccessors(found) ? found.get(key) : found[key];
+      return hasAccessors(found) ? found.get(key) : found[keyIn(found)];
     },
     write: (request, secret) => put(demand(request), secret),
     clear: (request) => put(find(request), undefined),

@@ -36,3 +36,9 @@ export async function handle<Incoming>(
     exchange.close();
   }
 }
+
+/** Refuses at start-up what a framework cannot do. */
+export function rejectOptions(framework: string, impossible: Record<string, unknown>, fix: string): void {
+  const [name] = Object.entries(impossible).find(([, isAsked]) => isAsked) ?? [];
+  if (name) throw misconfigured(`${name} cannot work on ${framework}: ${fix}`);
+}

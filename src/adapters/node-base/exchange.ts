@@ -4,6 +4,7 @@ import type { BodyReader, Exchange, PeekEnd } from "../../guard/exchange.js";
 import { Reply, varyBySite } from "../../guard/reply.js";
 import { blankSession, renewSession, sessionOf } from "../../guard/sessions.js";
 import type { Settings } from "../../guard/settings.js";
+import { isFunction } from "../../policy/checks.js";
 import { peekBody } from "./body.js";
 import { gate } from "./gate.js";
 
@@ -101,12 +102,14 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
 
   nullSession(): void {
     delete this.#headers.cookie;
+    const request = this.request as Record<string, unknown>;
     // Without its id, express-session neither saves nor touches the real session.
     const blank = { session: blankSession(), sessionID: undefined, cookies: {}, signedCookies: {} };
     for (const [name, value] of Object.entries(blank)) {
-      if (name in (this.request as object)) {
-        Object.defineProperty(this.request, name, { value, writable: true, configurable: true });
-      }
+      // Koa's `cookies` is no copy but a reader of the header, which is gone already.
+      const isReader = name === "cookies" && isFunction((request.cookies as { get?: unknown } | null)?.get);
+      if (name in request && !isReader)
+        Object.defineProperty(request, name, { value, writable: true, configurable: true });
     }
   }
 

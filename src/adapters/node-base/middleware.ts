@@ -2,12 +2,17 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { type Outcome, Passage } from "../../guard/passage.js";
 import type { Settings } from "../../guard/settings.js";
 import type { Csrf } from "../../guard/types.js";
+import { asError } from "../refusal.js";
 import { NodeExchange } from "./exchange.js";
 
-/** Judges a request, gives it its helper, and calls back in Node's style: at once, if nothing had to wait. */
+/**
+ * Judges a request and gives it its helper. Calls `next` in Node's style (at once, if nothing had to wait),
+ * or `onAnswered` if the user's `onFailure` answered.
+ */
 export function admit<Incoming, Outgoing>(
   exchange: NodeExchange<Incoming, Outgoing>,
-  next: (error?: unknown) => void,
+  next: (error?: Error) => void,
+  onAnswered?: () => void,
 ): void {
   const passage = new Passage(exchange.settings, exchange);
   (exchange.request as { csrf: Csrf }).csrf = passage.csrf;
@@ -20,22 +25,15 @@ export function admit<Incoming, Outgoing>(
   }
   if (outcome instanceof Promise) {
     outcome.then(
-      (late) => follow(late, next),
+      (late) => (late === "answered" ? onAnswered?.() : follow(late, next)),
       (error) => next(asError(error)),
     );
   } else follow(outcome, next);
 }
 
-function follow(outcome: Outcome, next: (error?: unknown) => void): void {
+function follow(outcome: Outcome, next: (error?: Error) => void): void {
   if (outcome === "proceed") next();
-  else if (outcome !== "answered") next(outcome);
-}
-
-/** `next(undefined)` and `next("route")` would run a handler, so whatever was thrown must be an Error. */
-export function asError(thrown: unknown): Error {
-  return thrown instanceof Error
-    ? thrown
-    : new Error("unforged: a store or callback failed.", { cause: thrown });
+  else next(outcome as Error);
 }
 
 export function allowsUpgrade<Incoming>(settings: Settings<Incoming>, req: IncomingMessage): boolean {

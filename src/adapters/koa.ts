@@ -1,0 +1,59 @@
+import type { IncomingMessage } from "node:http";
+import type { Context, Middleware, Next, ParameterizedContext } from "koa";
+import { toSettings } from "../guard/settings.js";
+import type { Csrf, Options } from "../guard/types.js";
+import { NodeExchange } from "./node-base/exchange.js";
+import { admit, allowsUpgrade } from "./node-base/middleware.js";
+
+declare module "koa" {
+  interface DefaultContext {
+    csrf: Csrf;
+  }
+}
+
+export interface Protection extends Middleware {
+  /** Whether a WebSocket handshake may go ahead. */
+  allowsUpgrade(req: IncomingMessage): boolean;
+}
+
+class KoaExchange extends NodeExchange<Context, undefined> {
+  override target(): string {
+    return this.request.originalUrl;
+  }
+
+  override trustsProxy(): boolean {
+    return this.request.app.proxy;
+  }
+
+  override parsedBody(): unknown {
+    return (this.request.request as { body?: unknown }).body;
+  }
+
+  override async resetSession(): Promise<boolean> {
+    const ctx = this.request;
+    if (!ctx.session) return super.resetSession();
+    // koa-session's `regenerate` changes the id but keeps the data.
+    ctx.session = {};
+    await ctx.session.regenerate?.();
+    return true;
+  }
+
+  override hasAnswered(): boolean {
+    return this.request.body !== undefined || this.request.status !== 404 || super.hasAnswered();
+  }
+}
+
+/**
+ * Forgery protection for Koa 3. Sets `ctx.csrf`.
+ * @example app.use(protectFromForgery());
+ */
+export function protectFromForgery(options?: Options<Context>): Protection {
+  const settings = toSettings(options);
+  function protect(ctx: ParameterizedContext, next: Next): Promise<void> {
+    const exchange = new KoaExchange(settings, ctx as Context, undefined, ctx.req, ctx.res);
+    return new Promise((resolve, reject) =>
+      admit(exchange, (error) => (error ? reject(error) : resolve(next())), resolve),
+    );
+  }
+  return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
+}

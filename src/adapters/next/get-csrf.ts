@@ -1,0 +1,61 @@
+import { parseSetCookie } from "cookie";
+import { CsrfHelper } from "../../guard/csrf.js";
+import { Issuer, type Secrets } from "../../guard/issuer.js";
+import { toSettings } from "../../guard/settings.js";
+import { Source } from "../../guard/source.js";
+import type { Csrf } from "../../guard/types.js";
+import { misconfigured } from "../../policy/checks.js";
+import { generateSecret } from "../../tokens/index.js";
+import { FetchExchange } from "../fetch-base/exchange.js";
+import { HANDOVER, type Handover } from "./handover.js";
+
+type Jar = Awaited<ReturnType<typeof import("next/headers.js").cookies>>;
+
+/**
+ * The helper, in a server component, route handler or server action.
+ * @example const csrf = await getCsrf();
+ */
+export async function getCsrf(): Promise<Csrf> {
+  // Only Next.js knows the current request, so this is the one place that loads a framework.
+  const next = await import("next/headers.js");
+  const text = (await next.headers()).get(HANDOVER);
+  if (!text?.startsWith("%7B")) {
+    throw misconfigured(
+      "getCsrf() needs protectFromForgery() in proxy.ts, with a matcher that covers this route.",
+    );
+  }
+  const handover: Handover = JSON.parse(decodeURIComponent(text));
+  const request = new Request(handover.url);
+  const settings = toSettings(handover.options);
+  const source = new Source(settings, new FetchExchange(settings, request, request));
+  const issuer = new Issuer(source, secretsOf(handover, await next.cookies()));
+  return new CsrfHelper({ verdict: handover.verdict, issuer: () => issuer });
+}
+
+function secretsOf({ secret, spare, mayLackCookies }: Handover, jar: Jar): Secrets {
+  const cookies = spare?.cookies.map((line) => parseSetCookie(line)) ?? [];
+  // A server action's reset() shows in the jar when the page is rendered after it.
+  const isSpareSet = (): boolean => cookies.some(({ name, value }) => jar.get(name)?.value === value);
+
+  function reset(): string {
+    if (!spare)
+      throw misconfigured(
+        "reset() on Next.js needs cookieStore(). With your own store, clear the secret there.",
+      );
+    for (const cookie of cookies) jar.set(cookie);
+    return spare.secret;
+  }
+
+  function forIssuing(): string {
+    if (spare && isSpareSet()) return spare.secret;
+    if (secret) return secret;
+    try {
+      if (!mayLackCookies) return reset();
+    } catch {
+      // A server component cannot set cookies. Its form still passes by header.
+    }
+    return generateSecret();
+  }
+
+  return { forIssuing, reset, isKept: () => false };
+}

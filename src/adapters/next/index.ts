@@ -1,0 +1,2 @@
+export { getCsrf } from "./get-csrf.js";
+export { protectFromForgery } from "./proxy.js";

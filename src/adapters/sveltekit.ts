@@ -1,0 +1,63 @@
+import type { Csrf, Options } from "../guard/types.js";
+import { FetchExchange } from "./fetch-base/exchange.js";
+import { handle, rejectOptions, toFetchSettings } from "./fetch-base/handle.js";
+
+declare global {
+  namespace App {
+    interface Locals {
+      csrf: Csrf;
+    }
+  }
+}
+
+/** The part of SvelteKit's `RequestEvent` that the adapter uses. */
+interface KitEvent {
+  request: Request;
+  url: URL;
+  locals: App.Locals;
+  isDataRequest: boolean;
+  isSubRequest: boolean;
+}
+
+type Handle<Event> = (input: {
+  event: Event;
+  resolve: (event: Event) => Response | Promise<Response>;
+}) => Promise<Response>;
+
+class KitExchange<Event extends KitEvent> extends FetchExchange<Event> {
+  override target(): string {
+    // Forms are relative to the page, not to its `__data.json`.
+    return this.request.isDataRequest && this.method === "GET" ? this.request.url.pathname : super.target();
+  }
+
+  /** The server's own `fetch`, which never crosses the network. */
+  override isExempt(): boolean {
+    return this.request.isSubRequest;
+  }
+
+  override expose(csrf: Csrf): void {
+    super.expose(csrf);
+    this.request.locals.csrf = csrf;
+  }
+
+  protected override adopt(request: Request): void {
+    this.request.request = request;
+  }
+}
+
+/**
+ * A `handle` hook that sets `locals.csrf`. Turn SvelteKit's own check off: it runs first.
+ * @example export const handle = protectFromForgery();
+ */
+export function protectFromForgery<Event extends KitEvent = KitEvent>(
+  options?: Options<Event, Csrf>,
+): Handle<Event> {
+  rejectOptions(
+    "SvelteKit",
+    { 'onFailure: "null-session"': options?.onFailure === "null-session" },
+    'it reads cookies before any hook. Use "exception".',
+  );
+  const settings = toFetchSettings(options);
+  return ({ event, resolve }) =>
+    handle(new KitExchange(settings, event, event.request), () => resolve(event));
+}
