@@ -78,7 +78,9 @@ export function profiles({ cookieStore, sessionStore }, host) {
     ...(host.lacks?.includes("script-guard")
       ? {}
       : { strict: { scriptGuard: "strict" }, unguarded: { scriptGuard: false } }),
-    ...(host.lacks?.includes("null-session") ? {} : { nullSession: { onFailure: "null-session" } }),
+    ...(host.lacks?.includes("null-session")
+      ? {}
+      : { nullSession: { onFailure: "null-session" }, nullWithSession: { onFailure: "null-session" } }),
     ...(host.lacks?.includes("session")
       ? {}
       : {

@@ -58,10 +58,10 @@ export function forgedCases({ visit, has }) {
     for (const origin of [...partners, ...cdns]) await refused(from(origin), "cross-site");
   });
 
-  /** Some servers redirect an odd path before any middleware runs. */
+  /** Some servers redirect or reject an odd path before any middleware runs. */
   async function neverRuns(pending) {
     const response = await pending;
-    if (response.status !== 308 || has("odd-paths")) await refused(response, "cross-site");
+    if (![308, 400].includes(response.status) || has("odd-paths")) await refused(response, "cross-site");
     expect((await response.state()).ran).toBe(false);
   }
 

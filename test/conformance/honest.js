@@ -144,7 +144,7 @@ export function honestCases({ visit, has }) {
     await refused(visitor.post(fallback(token, { "x-user": "amelia" })), "secret-missing");
   });
 
-  test.each(["default", ...(has("session") ? ["session"] : [])])(
+  test.each(["default", ...(has("session") && has("lazy-session") ? ["session"] : [])])(
     "12: a GET that asks for no token sets no cookie (%s)",
     async (profile) => {
       expect((await passes(visit(profile).get(), "safe-method")).cookies).toEqual([]);

@@ -114,7 +114,7 @@ export function optionCases({ visit, has }) {
     },
   );
 
-  test("a response with a token stays out of shared caches", async () => {
+  test.runIf(has("private-responses"))("a response with a token stays out of shared caches", async () => {
     const shared = respondWith({ "cache-control": "public, s-maxage=60, max-age=5" });
     const visitor = visit();
     for (const _visit of ["first", "later"]) {
@@ -185,11 +185,12 @@ export function optionCases({ visit, has }) {
       await refused(visit("session").post(fallback(login.json().token)), "secret-missing");
     });
 
-    test("null-session leaves the real session as it was", async () => {
-      const visitor = visit("nullSession");
+    test.runIf(has("null-session"))("null-session leaves the real session as it was", async () => {
+      const visitor = visit("nullWithSession");
       await visitor.post({ ...SAME_ORIGIN, "x-do": "login" });
       const forged = await visitor.post({ ...CROSS_SITE, "x-do": "whoami,tamper" });
-      expect([forged.json().user, forged.cookies]).toEqual([null, []]);
+      expect(forged.json().user).toBe(null);
+      if (has("lazy-session")) expect(forged.cookies).toEqual([]);
       expect(await userOf(visitor.post({ ...SAME_ORIGIN, "x-do": "whoami" }))).toBe("amelia");
     });
 

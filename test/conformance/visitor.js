@@ -6,7 +6,7 @@ export const OWN = "https://app.test";
 export const SAME_ORIGIN = { "sec-fetch-site": "same-origin", origin: OWN };
 export const CROSS_SITE = { "sec-fetch-site": "cross-site", origin: "https://evil.test" };
 export const RELAYED = { ...SAME_ORIGIN, "sec-fetch-mode": "same-origin", "upgrade-insecure-requests": "1" };
-export const PLAIN = { "x-forwarded-proto": undefined };
+export const PLAIN = { "x-forwarded-proto": undefined, "x-scheme": "http" };
 export const PAGE_LOAD = { accept: "text/html", "upgrade-insecure-requests": "1" };
 
 /** One visitor of https://app.test, with their own cookies. `usual` headers go with each request. */

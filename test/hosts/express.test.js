@@ -1,11 +1,15 @@
 import express from "express";
+import express4 from "express4";
 import * as library from "unforged";
 import { protectFromForgery } from "unforged/express";
 import { profiles } from "../conformance/app.js";
 import { nodeConformance } from "../conformance/suite.js";
 import { byProfile, connectHandler, connectHost, SESSIONS } from "./connect.js";
 
-for (const [version, createApp] of [[5, express]]) {
+for (const [version, createApp] of [
+  [5, express],
+  [4, express4],
+]) {
   for (const [sessionPackage, sessions] of Object.entries(SESSIONS)) {
     const appFor = (list) =>
       createApp().use(sessions(), ...list.map((options) => protectFromForgery(options)), connectHandler);

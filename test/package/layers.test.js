@@ -12,7 +12,7 @@ const MAY_IMPORT = {
   guard: [...CORE, "cookie", "multipasta"],
   html: [...CORE, "htmlparser2"],
   testing: ["html"],
-  adapters: [...CORE, "node:buffer"],
+  adapters: [...CORE, "node:buffer", "cookie", "next"],
   "index.ts": CORE,
 };
 

@@ -1,5 +1,6 @@
 // What the docs' samples take as given.
 import type { Express } from "express";
+import "express-session";
 
 declare module "express-session" {
   interface SessionData {

@@ -1,0 +1,54 @@
+import { execFile } from "node:child_process";
+import { existsSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { expect } from "vitest";
+import { conformance } from "../conformance/suite.js";
+import { submit } from "../support/browser.js";
+import { NGINX, startNginx } from "../support/nginx.js";
+import { describeWith, ROOT } from "../support/programs.js";
+
+export const HERE = join(ROOT, "test/runtimes");
+export const inModules = (...path) => join(HERE, "node_modules", ...path);
+export const runNode = (cwd, args, env) =>
+  promisify(execFile)(process.execPath, args, {
+    cwd,
+    env: { ...process.env, NODE_ENV: "production", ...env },
+  });
+
+/** A binary from this platform's package, found without the install script that would link it. */
+export function binary(scope, prefix, path) {
+  const names = existsSync(inModules(scope)) ? readdirSync(inModules(scope)) : [];
+  return names
+    .filter((name) => name.startsWith(prefix))
+    .map((name) => inModules(scope, name, path))
+    .find(existsSync);
+}
+
+/** Runs the suite on a server process, directly and then over HTTP/2 through nginx. */
+export function processConformance(title, start, lacks = []) {
+  conformance(title, start, lacks);
+  async function startBehindNginx() {
+    const server = await start();
+    const front = await startNginx(
+      [server.port],
+      "proxy_set_header Host $http_host; proxy_request_buffering off;",
+    );
+    return { port: front.port, protocol: "http2", close: () => Promise.all([front.close(), server.close()]) };
+  }
+  describeWith({ nginx: NGINX }, "through nginx", () =>
+    conformance(`${title}, over HTTP/2`, startBehindNginx, [...lacks, "handshakes"]),
+  );
+}
+
+/** Drives a built sample in Chromium: its own form is saved, and another site's post is refused. */
+export async function expectSampleInBrowser(page, origin) {
+  await page.goto(origin, { waitUntil: "networkidle" });
+  expect(await page.textContent("body")).toContain("Go");
+  await page.click("button");
+  await page.getByText("Saved").waitFor();
+  await page.goto("about:blank");
+  await page.setContent(`<form method="post" action="${origin}"><button>Win</button></form>`);
+  expect((await submit(page)).status()).toBe(403);
+  expect(await page.textContent("body")).toContain("possible forgery");
+}

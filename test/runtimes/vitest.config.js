@@ -1,0 +1,6 @@
+import root from "../../vitest.config.js";
+
+export default {
+  ...root,
+  test: { ...root.test, include: ["test/runtimes/*.test.js"], exclude: [], hookTimeout: 600_000 },
+};
