@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { NextFunction, Request, RequestHandler, Response } from "express";
 import { toSettings } from "../guard/settings.js";
 import type { Csrf, Options } from "../guard/types.js";
-import { NodeExchange } from "./node-base/exchange.js";
+import { ExpressExchange } from "./node-base/express-exchange.js";
 import { admit, allowsUpgrade } from "./node-base/middleware.js";
 
 declare global {
@@ -16,13 +16,6 @@ declare global {
 export interface Protection extends RequestHandler {
   /** Whether a WebSocket handshake may go ahead. */
   allowsUpgrade(req: IncomingMessage): boolean;
-}
-
-class ExpressExchange extends NodeExchange<Request, Response> {
-  override trustsProxy(): boolean {
-    // The compiled "trust proxy" setting, asked about the peer just as `req.hostname` asks.
-    return Boolean(this.request.app?.get("trust proxy fn")?.(this.req.socket.remoteAddress, 0));
-  }
 }
 
 /**

@@ -54,7 +54,7 @@ export class Reply {
     if (this.dropsCookies) head.delete("set-cookie");
     else {
       for (const [name, { value, attributes }] of this.#cookies) {
-        head.append("set-cookie", serialize(name, value(), attributes));
+        head.append("set-cookie", serialize(name, value(), { ...attributes, encode: encodeURIComponent }));
       }
     }
     if (this.isPersonal()) keepPrivate(head);

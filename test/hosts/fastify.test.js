@@ -16,13 +16,11 @@ import { byProfile, connectHost } from "./connect.js";
 const host = { ...connectHost, answer: (text, _request, reply) => void reply.code(422).send(text) };
 const SESSIONS = {
   "@fastify/session": (app) =>
-    app
-      .register(cookie)
-      .register(session, {
-        secret: "made-up-".repeat(4),
-        saveUninitialized: false,
-        cookie: { secure: false },
-      }),
+    app.register(cookie).register(session, {
+      secret: "made-up-".repeat(4),
+      saveUninitialized: false,
+      cookie: { secure: false },
+    }),
   "@fastify/secure-session": (app) => app.register(secureSession, { key: Buffer.alloc(32, 1) }),
 };
 

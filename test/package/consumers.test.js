@@ -57,6 +57,7 @@ async function expectToWork(project) {
   writeFileSync(join(project, "app.mjs"), program("import"));
   writeFileSync(join(project, "app.cjs"), program("require"));
   expect(await run(project, process.execPath, "app.mjs")).toBe("200 403\n");
+  expect(await run(project, process.execPath, "-p", 'require("unforged/csurf")().length')).toBe("3\n");
   // As in Jest, which cannot require an ES module.
   expect(await run(project, process.execPath, "--no-experimental-require-module", "app.cjs")).toBe(
     "200 403\n",

@@ -11,8 +11,10 @@ const MAY_IMPORT = {
   stores: ["policy", "tokens", "#crypto"],
   guard: [...CORE, "cookie", "multipasta"],
   html: [...CORE, "htmlparser2"],
+  csurf: [...CORE, "cookie", "node:crypto", "node:buffer"],
+  rails: [...CORE, "node:crypto", "node:buffer"],
   testing: ["html"],
-  adapters: [...CORE, "node:buffer", "cookie", "next"],
+  adapters: [...CORE, "csurf", "node:buffer", "cookie", "next"],
   "index.ts": CORE,
 };
 

@@ -6,12 +6,8 @@ import { FetchExchange } from "../fetch-base/exchange.js";
 import { handle, rejectOptions, toFetchSettings } from "../fetch-base/handle.js";
 import { HANDOVER, handoverOf } from "./handover.js";
 
-/** The app's own proxy function. */
-// biome-ignore lint/suspicious/noConfusingVoidType: a proxy may return nothing, as in Next's own type
-type Inner<Incoming, Event> = (
-  request: Incoming,
-  event: Event,
-) => Response | null | void | Promise<Response | null | void>;
+/** The app's own proxy function, which gives a Response or nothing. */
+type Inner<Incoming, Event> = (request: Incoming, event: Event) => unknown;
 
 // Kept for as long as the request: when Node collects a clone, it may cancel the original's body.
 const clones = new WeakMap<Request, Request[]>();
@@ -53,7 +49,8 @@ export function protectFromForgery<Incoming extends Request = Request, Event = u
       // Always overwritten, so that no client can supply it.
       request.headers.set(HANDOVER, handoverOf(passage, options?.trustedOrigins));
       const response =
-        (await inner?.(request, event)) ?? new Response(null, { headers: { "x-middleware-next": "1" } });
+        ((await inner?.(request, event)) as Response | undefined) ??
+        new Response(null, { headers: { "x-middleware-next": "1" } });
       return withHandover(request, response);
     });
 }
