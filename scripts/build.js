@@ -19,3 +19,8 @@ for (const file of readdirSync("dist/cjs", { recursive: true }).filter((name) =>
 }
 
 bundle("src/html/htmlparser.ts", "dist/cjs/html/htmlparser.js", { format: "cjs" });
+
+// Browsers load these as they are, so each is one small file.
+const browser = { platform: "browser", minify: true };
+bundle("src/client/index.ts", "dist/esm/client/index.js", { ...browser, format: "esm" });
+bundle("src/client/script.ts", "dist/client.min.js", { ...browser, format: "iife" });

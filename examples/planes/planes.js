@@ -1,5 +1,7 @@
 import express from "express";
 import multer from "multer";
+import { fragmentCache } from "unforged/html";
+import { raw } from "./html.js";
 import * as views from "./views.js";
 
 const PERMITTED = { name: 100, type: 100, description: 2000 };
@@ -21,6 +23,7 @@ function problemWith(fields, photo, uploadError) {
 
 export function planeRoutes(database) {
   const router = express.Router();
+  const cached = fragmentCache(new Map());
   const signedIn = (req, res, next) => (req.session.user ? next() : res.redirect(303, "/session/new"));
 
   router.param("id", (_req, res, next, id) => {
@@ -46,9 +49,11 @@ export function planeRoutes(database) {
   }
 
   router.get("/", (req, res) => res.send(views.page(req, "The hangar", views.planeList(database.planes()))));
-  router.get("/new", signedIn, (req, res) =>
-    res.send(views.page(req, "New plane", views.planeForm(req.csrf))),
-  );
+  router.get("/new", signedIn, async (req, res) => {
+    // Built once. Each visitor gets the same HTML, with their own token.
+    const form = await cached(req.csrf, "new-plane", () => String(views.planeForm(req.csrf)));
+    res.send(views.page(req, "New plane", raw(form)));
+  });
   router.post("/", signedIn, save);
   router.get("/:id", (req, res) =>
     res.send(views.page(req, res.locals.plane.name, views.planeDetails(req, res.locals.plane))),

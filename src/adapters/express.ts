@@ -29,3 +29,5 @@ export function protectFromForgery(options?: Options<Request, Response>): Protec
   }
   return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
 }
+
+export { tokenEndpoint } from "./node-base/token-endpoint.js";

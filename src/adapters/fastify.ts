@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from "fastify";
 import { varyBySite } from "../guard/reply.js";
 import { type Settings, toSettings } from "../guard/settings.js";
+import { tokenAnswer } from "../guard/token-endpoint.js";
 import type { Csrf, Options } from "../guard/types.js";
 import { misconfigured } from "../policy/checks.js";
 import { NodeExchange } from "./node-base/exchange.js";
@@ -73,3 +74,14 @@ export const protectFromForgery: FastifyPluginCallback<Options<FastifyRequest, F
     [Symbol.for("plugin-meta")]: { name: "unforged", fastify: "5.x" },
   },
 );
+
+/**
+ * A handler that gives `unforged/client` a token.
+ * @example app.get("/csrf", tokenEndpoint());
+ */
+export function tokenEndpoint(): (request: FastifyRequest, reply: FastifyReply) => FastifyReply {
+  return (request, reply) => {
+    const { status, headers, body } = tokenAnswer(request.csrf, (name) => request.headers[name]);
+    return reply.code(status).headers(headers).send(body);
+  };
+}

@@ -1,6 +1,7 @@
 import type { Csrf, Options } from "../guard/types.js";
 import { FetchExchange } from "./fetch-base/exchange.js";
 import { handle, toFetchSettings } from "./fetch-base/handle.js";
+import { tokenResponse } from "./fetch-base/token-response.js";
 
 /** Use the request that `next` is given: the body of the first may have been read. */
 export type Protection = (
@@ -21,4 +22,12 @@ export function protectFromForgery(options?: Options<Request, Csrf>): Protection
     const exchange = new FetchExchange(settings, request, request);
     return handle(exchange, (csrf) => next(exchange.current, csrf));
   };
+}
+
+/**
+ * A handler that gives `unforged/client` a token.
+ * @example if (url.pathname === "/csrf") return tokenEndpoint()(request, csrf);
+ */
+export function tokenEndpoint(): (request: Request, csrf: Csrf) => Response {
+  return tokenResponse;
 }

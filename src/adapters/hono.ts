@@ -6,6 +6,7 @@ import type { Csrf, Options } from "../guard/types.js";
 import { FetchExchange } from "./fetch-base/exchange.js";
 import { toFetchSettings } from "./fetch-base/handle.js";
 import { refusalResponse } from "./fetch-base/messages.js";
+import { tokenResponse } from "./fetch-base/token-response.js";
 import { asError } from "./refusal.js";
 
 declare module "hono" {
@@ -93,4 +94,16 @@ function toErrorHandler(error: ForgeryError, exchange: HonoExchange): Error {
   });
   // What Hono's default handler looks for in an HTTPException.
   return Object.defineProperty(error, "getResponse", { value: () => refusalResponse(error) });
+}
+
+/**
+ * A handler that gives `unforged/client` a token.
+ * @example app.get("/csrf", tokenEndpoint());
+ */
+export function tokenEndpoint(): (c: Context) => Response {
+  return (c) => {
+    const response = tokenResponse(c.req.raw, c.get("csrf"));
+    // Through the context, which holds the headers that earlier middleware set.
+    return c.newResponse(response.body, response);
+  };
 }

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import type { Context, Middleware, Next, ParameterizedContext } from "koa";
 import { toSettings } from "../guard/settings.js";
+import { tokenAnswer } from "../guard/token-endpoint.js";
 import type { Csrf, Options } from "../guard/types.js";
 import { NodeExchange } from "./node-base/exchange.js";
 import { admit, allowsUpgrade } from "./node-base/middleware.js";
@@ -56,4 +57,16 @@ export function protectFromForgery(options?: Options<Context>): Protection {
     );
   }
   return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
+}
+
+/**
+ * A handler that gives `unforged/client` a token.
+ * @example router.get("/csrf", tokenEndpoint());
+ */
+export function tokenEndpoint(): Middleware {
+  return (ctx) => {
+    const { status, headers, body } = tokenAnswer(ctx.csrf, (name) => ctx.headers[name]);
+    ctx.set(headers);
+    Object.assign(ctx, { status, body });
+  };
 }

@@ -42,3 +42,5 @@ export function protectFromForgery(options?: Options<IncomingMessage, ServerResp
 
   return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
 }
+
+export { tokenEndpoint } from "./node-base/token-endpoint.js";

@@ -1,6 +1,7 @@
 import type { Csrf, Options } from "../guard/types.js";
 import { FetchExchange } from "./fetch-base/exchange.js";
 import { handle, rejectOptions, toFetchSettings } from "./fetch-base/handle.js";
+import { tokenResponse } from "./fetch-base/token-response.js";
 
 declare global {
   namespace App {
@@ -60,4 +61,12 @@ export function protectFromForgery<Event extends KitEvent = KitEvent>(
   const settings = toFetchSettings(options);
   return ({ event, resolve }) =>
     handle(new KitExchange(settings, event, event.request), () => resolve(event));
+}
+
+/**
+ * A handler that gives `unforged/client` a token.
+ * @example export const GET = tokenEndpoint();
+ */
+export function tokenEndpoint(): (event: KitEvent) => Response {
+  return (event) => tokenResponse(event.request, event.locals.csrf);
 }

@@ -4,7 +4,7 @@ import type { Csrf } from "./types.js";
 
 interface Backing {
   readonly verdict: Verdict;
-  issuer(): Pick<Issuer<unknown>, "token" | "field" | "metaTags" | "reset">;
+  issuer(): Pick<Issuer<unknown>, "token" | "field" | "metaTags" | "reset" | "param">;
 }
 
 /** The app's handle on a passage. Getters make each function on demand, so an unused helper costs nothing. */
@@ -30,6 +30,10 @@ export class CsrfHelper implements Csrf {
 
   get reset(): Csrf["reset"] {
     return () => this.#backing.issuer().reset();
+  }
+
+  get param(): string {
+    return this.#backing.issuer().param;
   }
 
   get verdict(): Verdict {

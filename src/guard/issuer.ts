@@ -26,6 +26,10 @@ export class Issuer<Incoming> {
     this.#keeper = keeper;
   }
 
+  get param(): string {
+    return this.#source.settings.param;
+  }
+
   token(form?: Form): string {
     if (form === undefined) return this.#issue(this.#keeper.forIssuing());
     const target = this.#targetOf(form);

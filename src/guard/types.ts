@@ -23,6 +23,8 @@ export interface Csrf {
   /** Replaces the secret, which ends every earlier token. Call it at login and logout. */
   readonly reset: () => void;
   readonly verdict: Verdict;
+  /** The name of the token's field. */
+  readonly param: string;
 }
 
 /** What `onEvent` is told. It holds no token, secret, cookie or query string. */

@@ -1,2 +1,2 @@
 // The one import of htmlparser2. It is ESM only, so the CommonJS build bundles this file (Jest cannot load ESM).
-export { Parser } from "htmlparser2";
+export { Parser, Tokenizer } from "htmlparser2";

@@ -50,6 +50,21 @@ describeWith({ chromium: CHROMIUM }, "the demo in Chromium", () => {
     expect(await page.textContent("nav")).toContain("Sign in");
   });
 
+  test("the cached new-plane form has each visitor's own token", async () => {
+    const demo = await startDemo();
+    const visitors = [];
+    for (const name of ["amelia", "bessie"]) {
+      const page = await signIn(demo, name);
+      await submit(page, "text=New plane");
+      visitors.push({ page, authenticity_token: await page.inputValue("main [name=authenticity_token]") });
+    }
+    for (const { page } of visitors) {
+      for (const { authenticity_token } of visitors)
+        await page.request.post(`${demo.url}/planes`, { form: { authenticity_token, name: "Cached" } });
+    }
+    expect(demo.planes().filter(({ name }) => name === "Cached")).toHaveLength(2);
+  });
+
   test("the other site changes nothing, and the verdicts say why", async () => {
     const demo = await startDemo();
     const before = demo.planes();

@@ -44,7 +44,7 @@ async function install(name, spec) {
 
 async function expectToWork(project) {
   const entries = Object.keys(manifest.exports)
-    .filter((path) => !path.endsWith(".json"))
+    .filter((path) => !/\.js(?:on)?$/.test(path))
     .map((path) => `unforged${path.slice(1)}`);
   const program = (load) => `(async () => {
     for (const entry of ${JSON.stringify(entries)}) await ${load}(entry);
@@ -83,7 +83,9 @@ test("the tarball works in ESM and CommonJS", () => expectToWork(packed));
 
 test("publint and arethetypeswrong find nothing", { timeout: 120_000 }, async () => {
   expect(await run(work, bin("publint"), "run", tarball, "--strict")).not.toMatch(/Errors|Warnings/);
-  expect(await run(work, bin("attw"), tarball)).toContain("No problems found");
+  expect(await run(work, bin("attw"), tarball, "--exclude-entrypoints", "client.min.js")).toContain(
+    "No problems found",
+  );
 });
 
 test("the docs' samples type-check, in ESM and CommonJS projects", { timeout: 120_000 }, async () => {

@@ -13,8 +13,9 @@ const MAY_IMPORT = {
   html: [...CORE, "htmlparser2"],
   csurf: [...CORE, "cookie", "node:crypto", "node:buffer"],
   rails: [...CORE, "node:crypto", "node:buffer"],
+  client: [],
   testing: ["html"],
-  adapters: [...CORE, "csurf", "node:buffer", "cookie", "next"],
+  adapters: [...CORE, "csurf", "html", "node:buffer", "cookie", "next"],
   "index.ts": CORE,
 };
 

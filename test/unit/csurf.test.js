@@ -70,14 +70,12 @@ function appAround(middleware, setUp) {
     const token = attempt();
     const { name, message, code, status, statusCode, expose } = error ?? {};
     const sessions = { session: req.session, other: req.other };
-    res
-      .status(error ? (status ?? 500) : 200)
-      .json({
-        token,
-        isSame: token === before,
-        sessions,
-        error: { name, message, code, status, statusCode, expose },
-      });
+    res.status(error ? (status ?? 500) : 200).json({
+      token,
+      isSame: token === before,
+      sessions,
+      error: { name, message, code, status, statusCode, expose },
+    });
   }
   return app.use(
     middleware,

@@ -7,6 +7,7 @@ import type { Csrf } from "../../guard/types.js";
 import { misconfigured } from "../../policy/checks.js";
 import { generateSecret } from "../../tokens/index.js";
 import { FetchExchange } from "../fetch-base/exchange.js";
+import { tokenResponse } from "../fetch-base/token-response.js";
 import { HANDOVER, type Handover } from "./handover.js";
 
 type Jar = Awaited<ReturnType<typeof import("next/headers.js").cookies>>;
@@ -58,4 +59,12 @@ function secretsOf({ secret, spare, mayLackCookies }: Handover, jar: Jar): Secre
   }
 
   return { forIssuing, reset, isKept: () => false };
+}
+
+/**
+ * A handler that gives `unforged/client` a token.
+ * @example export const GET = tokenEndpoint();
+ */
+export function tokenEndpoint(): (request: Request) => Promise<Response> {
+  return async (request) => tokenResponse(request, await getCsrf());
 }

@@ -1,2 +1,2 @@
-export { getCsrf } from "./get-csrf.js";
+export { getCsrf, tokenEndpoint } from "./get-csrf.js";
 export { protectFromForgery } from "./proxy.js";

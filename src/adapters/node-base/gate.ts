@@ -3,23 +3,17 @@ import type { ServerResponse } from "node:http";
 import { type Reply, varyBySite } from "../../guard/reply.js";
 import { isFunction } from "../../policy/checks.js";
 import { PLAIN_TEXT } from "../refusal.js";
-import { adoptHead, headOf, replaceHead } from "./head.js";
+import { adoptHead, headOf, replaceHead, type Sender, wrapSenders } from "./head.js";
 
-const SENDERS = ["writeHead", "flushHeaders", "write", "end"] as const;
-type Sender = (typeof SENDERS)[number];
-type Senders = Record<Sender, (...values: unknown[]) => unknown>;
+/** Above any stream's own buffer, so that a compressor, which sends its own 'drain', is sure to fill and send one. */
+const MOST_HELD = 128 * 1024;
 
 /** Applies a reply before the first byte, holds the response for store writes, and replaces it if need be. */
 export function gate(res: ServerResponse, reply: Reply, report: (error: unknown) => void): void {
-  const senders = res as unknown as Senders;
-  const original = {} as Senders;
+  const original = wrapSenders(res, send);
   const held: Array<[Sender, unknown[]]> = [];
+  let heldLength = 0;
   let state: "waiting" | "holding" | "open" | "shut" = "waiting";
-
-  for (const name of SENDERS) {
-    original[name] = senders[name];
-    senders[name] = (...values) => send(name, values);
-  }
 
   function send(name: Sender, given: unknown[]): unknown {
     let values = given;
@@ -35,8 +29,13 @@ export function gate(res: ServerResponse, reply: Reply, report: (error: unknown)
     if (state === "open") return original[name].apply(res, values);
     if (state === "holding") held.push([name, values]);
     else discard(values);
-    if (name === "write") return state === "shut";
+    if (name === "write") return state === "shut" || hasRoomAfter(values[0]);
     return name === "flushHeaders" ? undefined : res;
+  }
+
+  function hasRoomAfter(chunk: unknown): boolean {
+    heldLength += (chunk as { length?: number } | undefined)?.length ?? 0;
+    return heldLength < MOST_HELD;
   }
 
   function open(): void {
@@ -70,8 +69,7 @@ export function gate(res: ServerResponse, reply: Reply, report: (error: unknown)
       if (!hasEnded && !(name === "writeHead" && res.headersSent)) send(name, values);
       hasEnded ||= name === "end";
     }
-    // Each held write told its caller to wait for this.
-    if (!hasEnded) res.emit("drain");
+    if (!hasEnded && heldLength >= MOST_HELD) res.emit("drain");
   }
 
   function fail(error: unknown): void {

@@ -1,6 +1,24 @@
 import type { OutgoingHttpHeader, ServerResponse } from "node:http";
 import type { Head } from "../../guard/reply.js";
 
+const SENDERS = ["writeHead", "flushHeaders", "write", "end"] as const;
+export type Sender = (typeof SENDERS)[number];
+type Senders = Record<Sender, (...values: unknown[]) => unknown>;
+
+/** Routes each call that can send the headers through `send`. Gives the functions that it replaced. */
+export function wrapSenders(
+  res: ServerResponse,
+  send: (name: Sender, values: unknown[]) => unknown,
+): Senders {
+  const senders = res as unknown as Senders;
+  const original = {} as Senders;
+  for (const name of SENDERS) {
+    original[name] = senders[name];
+    senders[name] = (...values) => send(name, values);
+  }
+  return original;
+}
+
 /** Node's outgoing headers, as the guard sees headers. */
 export function headOf(res: ServerResponse): Head {
   return {

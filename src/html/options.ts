@@ -1,0 +1,5 @@
+import { BOOLEAN, checkOptions, type Rule } from "../policy/checks.js";
+
+export function checkHtmlOptions(caller: string, options: unknown, more?: Record<string, Rule>): void {
+  checkOptions(caller, options, { addField: BOOLEAN, ...more });
+}
