@@ -24,3 +24,7 @@ bundle("src/html/htmlparser.ts", "dist/cjs/html/htmlparser.js", { format: "cjs" 
 const browser = { platform: "browser", minify: true };
 bundle("src/client/index.ts", "dist/esm/client/index.js", { ...browser, format: "esm" });
 bundle("src/client/script.ts", "dist/client.min.js", { ...browser, format: "iife" });
+
+// The command carries its parser inside it, so that the library never depends on one.
+rmSync("dist/esm/cli", { recursive: true });
+bundle("src/cli/main.ts", "dist/cli.js", { format: "esm" });

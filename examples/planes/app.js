@@ -3,6 +3,7 @@ import cookieSession from "cookie-session";
 import express from "express";
 import methodOverride from "method-override";
 import { ForgeryError } from "unforged";
+import { AccessError, accessControl } from "unforged/access";
 import { protectFromForgery } from "unforged/express";
 import { planeRoutes } from "./planes.js";
 import * as views from "./views.js";
@@ -12,7 +13,11 @@ export const assets = express.static(fileURLToPath(new URL("public", import.meta
 export function createApp(database, otherSite) {
   const app = express();
   const verdicts = [];
-  app.locals.otherSite = otherSite;
+  const access = accessControl({
+    roles: (req) => req.session?.user && database.rolesOf(req.session.user),
+    guestRoles: ["guest"],
+  });
+  Object.assign(app.locals, { otherSite, access });
 
   app.use(assets, recordIn(verdicts));
   app.use(cookieSession({ name: "planes", keys: [database.sessionKey], sameSite: "lax" }));
@@ -20,7 +25,7 @@ export function createApp(database, otherSite) {
   app.use(express.urlencoded(), methodOverride("_method"));
 
   app.get("/", (_req, res) => res.redirect("/planes"));
-  app.use("/planes", planeRoutes(database));
+  app.use("/planes", planeRoutes(database, access));
   app.get("/verdicts", (req, res) =>
     res.send(views.page(req, "Verdicts", views.verdictList(req.csrf, verdicts))),
   );
@@ -48,6 +53,17 @@ export function createApp(database, otherSite) {
     res.status(404).send(views.page(req, "Not found", views.problem("There is no such page."))),
   );
   app.use((error, req, res, next) => {
+    if (error instanceof AccessError) {
+      return res
+        .status(error.status)
+        .send(
+          views.page(
+            req,
+            "Not allowed",
+            error.status === 401 ? views.signInForm(req.csrf, error.message) : views.problem(error.message),
+          ),
+        );
+    }
     if (!(error instanceof ForgeryError)) return next(error);
     res.locals.hint = error.hint.replace(/^[\w-]+: (.)/, (_all, first) => first.toUpperCase());
     res.status(403).send(views.page(req, "Refused", views.problem(error.message)));

@@ -62,6 +62,8 @@ export function openDatabase(file) {
       return id ?? lastInsertRowid;
     },
 
+    rolesOf: (name) => db.all("SELECT role FROM roles WHERE user = ?", [name]).map(({ role }) => role),
+
     isPassword(name, password) {
       const user = db.get("SELECT salt, password FROM users WHERE name = ?", [name]);
       return user !== null && timingSafeEqual(scryptSync(password, user.salt, 32), user.password);

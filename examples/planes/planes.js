@@ -1,7 +1,9 @@
 import express from "express";
 import multer from "multer";
+import { accessRule } from "unforged/express";
 import { fragmentCache } from "unforged/html";
 import { raw } from "./html.js";
+import { RULES } from "./rules.js";
 import * as views from "./views.js";
 
 const PERMITTED = { name: 100, type: 100, description: 2000 };
@@ -21,10 +23,11 @@ function problemWith(fields, photo, uploadError) {
   return fields.name ? undefined : "A plane needs a name.";
 }
 
-export function planeRoutes(database) {
+export function planeRoutes(database, access) {
   const router = express.Router();
   const cached = fragmentCache(new Map());
-  const signedIn = (req, res, next) => (req.session.user ? next() : res.redirect(303, "/session/new"));
+  const mayEdit = accessRule(access, RULES.edit);
+  router.use(accessRule(access, RULES.read));
 
   router.param("id", (_req, res, next, id) => {
     res.locals.plane = database.plane(id);
@@ -48,21 +51,23 @@ export function planeRoutes(database) {
       );
   }
 
-  router.get("/", (req, res) => res.send(views.page(req, "The hangar", views.planeList(database.planes()))));
-  router.get("/new", signedIn, async (req, res) => {
+  router.get("/", (req, res) =>
+    res.send(views.page(req, "The hangar", views.planeList(req, database.planes()))),
+  );
+  router.get("/new", mayEdit, async (req, res) => {
     // Built once. Each visitor gets the same HTML, with their own token.
     const form = await cached(req.csrf, "new-plane", () => String(views.planeForm(req.csrf)));
     res.send(views.page(req, "New plane", raw(form)));
   });
-  router.post("/", signedIn, save);
+  router.post("/", mayEdit, save);
   router.get("/:id", (req, res) =>
     res.send(views.page(req, res.locals.plane.name, views.planeDetails(req, res.locals.plane))),
   );
-  router.get("/:id/edit", signedIn, (req, res) =>
+  router.get("/:id/edit", mayEdit, (req, res) =>
     res.send(views.page(req, "Edit plane", views.planeForm(req.csrf, res.locals.plane))),
   );
-  router.patch("/:id", signedIn, save);
-  router.delete("/:id", signedIn, (_req, res) => {
+  router.patch("/:id", mayEdit, save);
+  router.delete("/:id", accessRule(access, RULES.remove), (_req, res) => {
     database.remove(res.locals.plane.id);
     res.redirect(303, "/planes");
   });

@@ -1,5 +1,8 @@
 import { PASSWORD, USERS } from "./database.js";
 import { document, html, raw } from "./html.js";
+import { RULES } from "./rules.js";
+
+const onlyFor = (req, rule, render) => req.app.locals.access.restrictTo(req, rule, render);
 
 /** Every form is made here. The method beyond POST goes in the URL, where it works for uploads too. */
 function form(csrf, { action, method = "post", upload = false }, content) {
@@ -26,20 +29,20 @@ export function page(req, title, content) {
   );
 }
 
-export const planeList = (planes) => html`
+export const planeList = (req, planes) => html`
 <p>This app is protected by one line. Sign in and change a plane, then let <em>Another site</em> try the same.</p>
 <ul class="cards">${planes.map(
   (plane) => html`
   <li><small>${plane.type}</small><h2><a href="/planes/${plane.id}">${plane.name}</a></h2><p>${plane.description}</p></li>`,
 )}
 </ul>
-<a class="button" href="/planes/new">New plane</a>`;
+${onlyFor(req, RULES.edit, () => html`<a class="button" href="/planes/new">New plane</a>`)}`;
 
 export const planeDetails = (req, plane) => html`
 <section><small>${plane.type}</small><p>${plane.description}</p>
   ${plane.photo_type && html`<img src="/planes/${plane.id}/photo" alt="Photo of ${plane.name}">`}</section>
-<div class="row"><a class="button" href="/planes/${plane.id}/edit">Edit</a>
-  ${form(req.csrf, { action: `/planes/${plane.id}`, method: "delete" }, html`<button class="danger">Delete</button>`)}</div>`;
+<div class="row">${onlyFor(req, RULES.edit, () => html`<a class="button" href="/planes/${plane.id}/edit">Edit</a>`)}
+  ${onlyFor(req, RULES.remove, () => form(req.csrf, { action: `/planes/${plane.id}`, method: "delete" }, html`<button class="danger">Delete</button>`))}</div>`;
 
 export function planeForm(csrf, plane = {}, problem = undefined) {
   const target = plane.id ? { action: `/planes/${plane.id}`, method: "patch" } : { action: "/planes" };

@@ -1,9 +1,10 @@
 import type { IncomingMessage } from "node:http";
 import type { NextFunction, Request, RequestHandler, Response } from "express";
+import type { Access } from "../access/types.js";
 import { toSettings } from "../guard/settings.js";
-import type { Csrf, Options } from "../guard/types.js";
+import type { Csrf, Options, PathScope } from "../guard/types.js";
 import { ExpressExchange } from "./node-base/express-exchange.js";
-import { admit, allowsUpgrade } from "./node-base/middleware.js";
+import { admit, allowsUpgrade, nodeRule } from "./node-base/middleware.js";
 
 declare global {
   namespace Express {
@@ -31,3 +32,12 @@ export function protectFromForgery(options?: Options<Request, Response>): Protec
 }
 
 export { tokenEndpoint } from "./node-base/token-endpoint.js";
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example app.use(accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule(access: Access<Request>, rule: string, scope?: PathScope): RequestHandler {
+  const check = nodeRule(ExpressExchange, access, rule, scope);
+  return (req, res, next) => check([req, res, req, res], next);
+}

@@ -1,11 +1,12 @@
 import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from "fastify";
+import type { Access } from "../access/types.js";
 import { varyBySite } from "../guard/reply.js";
 import { type Settings, toSettings } from "../guard/settings.js";
 import { tokenAnswer } from "../guard/token-endpoint.js";
-import type { Csrf, Options } from "../guard/types.js";
+import type { Csrf, Options, PathScope } from "../guard/types.js";
 import { misconfigured } from "../policy/checks.js";
 import { NodeExchange } from "./node-base/exchange.js";
-import { admit } from "./node-base/middleware.js";
+import { admit, nodeRule } from "./node-base/middleware.js";
 
 declare module "fastify" {
   interface FastifyRequest {
@@ -81,7 +82,20 @@ export const protectFromForgery: FastifyPluginCallback<Options<FastifyRequest, F
  */
 export function tokenEndpoint(): (request: FastifyRequest, reply: FastifyReply) => FastifyReply {
   return (request, reply) => {
-    const { status, headers, body } = tokenAnswer(request.csrf, (name) => request.headers[name]);
+    const { status, headers, body } = tokenAnswer(request.csrf, request.headers);
     return reply.code(status).headers(headers).send(body);
   };
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example app.addHook("onRequest", accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule(
+  access: Access<FastifyRequest>,
+  rule: string,
+  scope?: PathScope,
+): (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void) => void {
+  const check = nodeRule(FastifyExchange, access, rule, scope);
+  return (request, reply, done) => check([request, reply, request.raw, reply.raw], done);
 }

@@ -1,6 +1,9 @@
-import type { Csrf, Options } from "../guard/types.js";
+import type { Access } from "../access/types.js";
+import type { Csrf, Options, PathScope } from "../guard/types.js";
+import { fetchRule } from "./fetch-base/access.js";
 import { FetchExchange } from "./fetch-base/exchange.js";
 import { handle, toFetchSettings } from "./fetch-base/handle.js";
+import { targetOf } from "./fetch-base/messages.js";
 import { tokenResponse } from "./fetch-base/token-response.js";
 
 /** Use the request that `next` is given: the body of the first may have been read. */
@@ -30,4 +33,17 @@ export function protectFromForgery(options?: Options<Request, Csrf>): Protection
  */
 export function tokenEndpoint(): (request: Request, csrf: Csrf) => Response {
   return tokenResponse;
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example accessRule(access, "admin")(request, handler);
+ */
+export function accessRule(
+  access: Access<Request>,
+  rule: string,
+  scope?: PathScope,
+): (request: Request, next: (request: Request) => Response | Promise<Response>) => Promise<Response> {
+  const check = fetchRule(access, rule, scope);
+  return async (request, next) => (await check(request, targetOf(request))) ?? next(request);
 }

@@ -1,44 +1,17 @@
 import type { Context, MiddlewareHandler } from "hono";
-import type { ForgeryError } from "../guard/error.js";
+import type { Access } from "../access/types.js";
 import { Passage } from "../guard/passage.js";
-import { blankSession } from "../guard/sessions.js";
-import type { Csrf, Options } from "../guard/types.js";
-import { FetchExchange } from "./fetch-base/exchange.js";
+import type { Csrf, Options, PathScope } from "../guard/types.js";
+import { fetchRule } from "./fetch-base/access.js";
 import { toFetchSettings } from "./fetch-base/handle.js";
-import { refusalResponse } from "./fetch-base/messages.js";
+import { targetOf } from "./fetch-base/messages.js";
 import { tokenResponse } from "./fetch-base/token-response.js";
+import { HonoExchange, replaceResponse, throwable, toErrorHandler } from "./hono-context.js";
 import { asError } from "./refusal.js";
 
 declare module "hono" {
   interface ContextVariableMap {
     csrf: Csrf;
-  }
-}
-
-class HonoExchange extends FetchExchange<Context> {
-  override parsedBody(): unknown {
-    const { req } = this.request;
-    if (Object.keys(req.bodyCache).length === 0) return undefined;
-    const isJson = /json/i.test(this.header("content-type") ?? "");
-    return (isJson ? req.json() : req.parseBody({ all: true })).catch(() => undefined);
-  }
-
-  override nullSession(): void {
-    super.nullSession();
-    if (this.request.get("session")) this.request.set("session", blankSession());
-  }
-
-  override async resetSession(): Promise<boolean> {
-    const session = this.request.get("session");
-    if (!session?.deleteSession) return super.resetSession();
-    // hono-sessions deletes on the way out, and still shows the data until then.
-    session.deleteSession();
-    this.request.set("session", blankSession());
-    return true;
-  }
-
-  protected override adopt(request: Request): void {
-    this.request.req.raw = request;
   }
 }
 
@@ -72,30 +45,6 @@ export function protectFromForgery(options?: Options<Context, Csrf>): Middleware
   };
 }
 
-function replaceResponse(c: Context, response: Response): void {
-  // Otherwise Hono copies the old headers over the new.
-  c.res = undefined;
-  c.res = response;
-}
-
-/** `onError` answers after the middleware has returned, so its response is caught as Hono stores it. */
-function toErrorHandler(error: ForgeryError, exchange: HonoExchange): Error {
-  const c = exchange.request;
-  // Nothing can wait for a write there.
-  if (exchange.settings.store.async) exchange.reply().storesNothing = true;
-  Object.defineProperty(c, "res", {
-    configurable: true,
-    get: () => Reflect.get(Object.getPrototypeOf(c), "res", c),
-    set(response: Response) {
-      Reflect.deleteProperty(c, "res");
-      c.res = response;
-      replaceResponse(c, exchange.finishNow(c.res));
-    },
-  });
-  // What Hono's default handler looks for in an HTTPException.
-  return Object.defineProperty(error, "getResponse", { value: () => refusalResponse(error) });
-}
-
 /**
  * A handler that gives `unforged/client` a token.
  * @example app.get("/csrf", tokenEndpoint());
@@ -106,4 +55,15 @@ export function tokenEndpoint(): (c: Context) => Response {
     // Through the context, which holds the headers that earlier middleware set.
     return c.newResponse(response.body, response);
   };
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example app.use(accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule(access: Access<Context>, rule: string, scope?: PathScope): MiddlewareHandler {
+  const check = fetchRule(access, rule, scope, (error) => {
+    throw throwable(error);
+  });
+  return async (c, next) => (await check(c, targetOf(c.req.raw))) ?? next();
 }

@@ -1,10 +1,11 @@
 import type { IncomingMessage } from "node:http";
 import type { Context, Middleware, Next, ParameterizedContext } from "koa";
+import type { Access } from "../access/types.js";
 import { toSettings } from "../guard/settings.js";
 import { tokenAnswer } from "../guard/token-endpoint.js";
-import type { Csrf, Options } from "../guard/types.js";
+import type { Csrf, Options, PathScope } from "../guard/types.js";
 import { NodeExchange } from "./node-base/exchange.js";
-import { admit, allowsUpgrade } from "./node-base/middleware.js";
+import { admit, allowsUpgrade, nodeRule } from "./node-base/middleware.js";
 
 declare module "koa" {
   interface DefaultContext {
@@ -65,8 +66,24 @@ export function protectFromForgery(options?: Options<Context>): Protection {
  */
 export function tokenEndpoint(): Middleware {
   return (ctx) => {
-    const { status, headers, body } = tokenAnswer(ctx.csrf, (name) => ctx.headers[name]);
+    const { status, headers, body } = tokenAnswer(ctx.csrf, ctx.headers);
     ctx.set(headers);
     Object.assign(ctx, { status, body });
   };
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example app.use(accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule(access: Access<Context>, rule: string, scope?: PathScope): Middleware {
+  const check = nodeRule(KoaExchange, access, rule, scope);
+  return (ctx, next) =>
+    new Promise<void>((resolve, reject) =>
+      check(
+        [ctx as Context, undefined, ctx.req, ctx.res],
+        (error) => (error ? reject(error) : resolve(next())),
+        resolve,
+      ),
+    );
 }

@@ -1,8 +1,9 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Access } from "../access/types.js";
 import { toSettings } from "../guard/settings.js";
-import type { Csrf, Options } from "../guard/types.js";
+import type { Csrf, Options, PathScope } from "../guard/types.js";
 import { NodeExchange } from "./node-base/exchange.js";
-import { admit, allowsUpgrade } from "./node-base/middleware.js";
+import { admit, allowsUpgrade, nodeRule } from "./node-base/middleware.js";
 import { PLAIN_TEXT } from "./refusal.js";
 
 declare module "node:http" {
@@ -26,21 +27,40 @@ export interface Protection {
  */
 export function protectFromForgery(options?: Options<IncomingMessage, ServerResponse>): Protection {
   const settings = toSettings(options);
-
-  function answer(res: ServerResponse, error: Error & { status?: number; expose?: boolean }): void {
-    if (!error.expose) settings.reporter.warn("error", `the request failed: ${error}`);
-    if (!res.headersSent) res.writeHead(error.expose ? (error.status ?? 500) : 500, PLAIN_TEXT);
-    res.end(error.expose ? error.message : "Internal Server Error");
-  }
-
+  const log = (error: unknown): void => settings.reporter.warn("error", `the request failed: ${error}`);
   function protect(req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void): void {
-    // A callback that cannot see the error would run the handler on a forged request.
-    const proceed =
-      next.length > 0 ? next : (error?: unknown) => (error ? answer(res, error as Error) : next());
-    admit(new NodeExchange(settings, req, res, req, res), proceed);
+    admit(new NodeExchange(settings, req, res, req, res), errorsAnswered(res, next, log));
   }
 
   return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
 }
 
 export { tokenEndpoint } from "./node-base/token-endpoint.js";
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example accessRule(access, "admin")(req, res, () => handle(req, res));
+ */
+export function accessRule(
+  access: Access<IncomingMessage>,
+  rule: string,
+  scope?: PathScope,
+): (req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void) => void {
+  const check = nodeRule(NodeExchange<IncomingMessage, ServerResponse>, access, rule, scope);
+  return (req, res, next) => check([req, res, req, res], errorsAnswered(res, next, console.error));
+}
+
+/** A callback that cannot see an error would run the handler anyway, so for such a one, errors are answered here. */
+function errorsAnswered(
+  res: ServerResponse,
+  next: (error?: unknown) => void,
+  log: (error: unknown) => void,
+): (error?: Error) => void {
+  if (next.length > 0) return next;
+  return (error?: Error & { status?: number; expose?: boolean }) => {
+    if (!error) return next();
+    if (!error.expose) log(error);
+    if (!res.headersSent) res.writeHead(error.expose ? (error.status ?? 500) : 500, PLAIN_TEXT);
+    res.end(error.expose ? error.message : "Internal Server Error");
+  };
+}

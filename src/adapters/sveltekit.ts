@@ -1,6 +1,9 @@
-import type { Csrf, Options } from "../guard/types.js";
+import type { Access } from "../access/types.js";
+import type { Csrf, Options, PathScope } from "../guard/types.js";
+import { fetchRule } from "./fetch-base/access.js";
 import { FetchExchange } from "./fetch-base/exchange.js";
 import { handle, rejectOptions, toFetchSettings } from "./fetch-base/handle.js";
+import { targetOf } from "./fetch-base/messages.js";
 import { tokenResponse } from "./fetch-base/token-response.js";
 
 declare global {
@@ -25,10 +28,14 @@ type Handle<Event> = (input: {
   resolve: (event: Event) => Response | Promise<Response>;
 }) => Promise<Response>;
 
+/** A request for a page's `__data.json` counts as one for the page. */
+function targetOfEvent(event: KitEvent): string {
+  return event.isDataRequest ? event.url.pathname : targetOf(event.request);
+}
+
 class KitExchange<Event extends KitEvent> extends FetchExchange<Event> {
   override target(): string {
-    // Forms are relative to the page, not to its `__data.json`.
-    return this.request.isDataRequest && this.method === "GET" ? this.request.url.pathname : super.target();
+    return targetOfEvent(this.request);
   }
 
   /** The server's own `fetch`, which never crosses the network. */
@@ -69,4 +76,17 @@ export function protectFromForgery<Event extends KitEvent = KitEvent>(
  */
 export function tokenEndpoint(): (event: KitEvent) => Response {
   return (event) => tokenResponse(event.request, event.locals.csrf);
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example export const handle = sequence(protectFromForgery(), accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule<Event extends KitEvent = KitEvent>(
+  access: Access<Event>,
+  rule: string,
+  scope?: PathScope,
+): Handle<Event> {
+  const check = fetchRule(access, rule, scope);
+  return async ({ event, resolve }) => (await check(event, targetOfEvent(event))) ?? resolve(event);
 }

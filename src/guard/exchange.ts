@@ -1,4 +1,3 @@
-import type { ForgeryError } from "./error.js";
 import type { Reply } from "./reply.js";
 
 /** Why a look into the body ended: the reader had enough, the body ended, broke off, or was gone before. */
@@ -13,6 +12,9 @@ export interface BodyReader {
   /** Every byte taken so far, for handing on. */
   taken(): Uint8Array;
 }
+
+/** A user's callback that may answer a request that is being turned away. */
+export type Responder<Failure, Incoming> = (error: Failure, request: Incoming, response: never) => unknown;
 
 /** The guard's whole view of a request and its response. Adapters supply it. */
 export interface Exchange<Incoming> {
@@ -44,9 +46,6 @@ export interface Exchange<Incoming> {
   nullSession(): void;
   /** Replaces the session; false if there is none to replace. */
   resetSession(): Promise<boolean>;
-  /** Runs the user's `onFailure`, and says whether it answered. */
-  answer(
-    onFailure: (error: ForgeryError, request: Incoming, response: never) => unknown,
-    error: ForgeryError,
-  ): Promise<boolean>;
+  /** Runs the callback, and says whether it answered. */
+  answer<Failure>(callback: Responder<Failure, Incoming>, error: Failure): Promise<boolean>;
 }

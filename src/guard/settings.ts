@@ -61,6 +61,11 @@ export const SCOPE_RULES: Record<keyof PathScope, Rule> = {
   except: listOf(isPathPattern, PATHS),
 };
 
+export const LOGGER_RULE: Rule = [
+  (value) => value === false || isFunction((value as Console | null)?.warn),
+  "false, or an object with warn()",
+];
+
 const RULES: Record<keyof Options, Rule> = {
   ...SCOPE_RULES,
   mode: oneOf("header-or-token", "header-only", "token"),
@@ -85,10 +90,7 @@ const RULES: Record<keyof Options, Rule> = {
   scriptGuard: oneOf(true, false, "strict"),
   bodyLimit: [isCount, "a whole number of bytes"],
   enabled: BOOLEAN,
-  logger: [
-    (value) => value === false || isFunction((value as Console | null)?.warn),
-    "false, or an object with warn()",
-  ],
+  logger: LOGGER_RULE,
   onEvent: FUNCTION,
 };
 

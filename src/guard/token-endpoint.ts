@@ -9,9 +9,13 @@ export interface Answer {
 }
 
 /** The answer that the browser script asks for. Other origins get none, even if the app's CORS would let them read it. */
-export function tokenAnswer(csrf: Csrf | undefined, header: (name: string) => unknown): Answer {
+export function tokenAnswer(csrf: Csrf | undefined, headers: Record<string, unknown>): Answer {
   if (!csrf) throw misconfigured("mount tokenEndpoint() after protectFromForgery().");
-  const [site, origin, host] = ["sec-fetch-site", "origin", "host"].map((name) => header(name)?.toString());
+  const [site, origin, host] = [
+    headers["sec-fetch-site"],
+    headers.origin,
+    headers[":authority"] ?? headers.host,
+  ].map((value) => value?.toString());
   const isOwn =
     site === undefined || site === "none"
       ? origin === undefined || namesHost(origin, host)

@@ -44,8 +44,8 @@ const RAW_TEXT = new Set([
   "noframes",
   "plaintext",
 ]);
-// biome-ignore lint/suspicious/noControlCharactersInRegex: the tokenizer's case folding takes these for "/" and "<"
 const MARKER =
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: the tokenizer's case folding takes these for "/" and "<"
   /<(?:!(?=--)|\/?script(?=[\t\n\f\r />])|\/noscript(?=[\t\n\f\r />])|!\[CDATA\[)|-->|\]\]>|[\x0f\x1c]/gi;
 const NOT_SPACE = /[^\t\n\f\r /]/g;
 

@@ -63,3 +63,11 @@ export function synchronous<Result>(result: Result, complaint: string): Result {
   result.then(undefined, () => {});
   throw misconfigured(complaint);
 }
+
+/** Goes on at once with a plain value, and later with a promised one. */
+export function andThen<Value, Result>(
+  value: Value | Promise<Value>,
+  next: (value: Value) => Result,
+): Result | Promise<Awaited<Result>> {
+  return value instanceof Promise ? (value.then(next) as Promise<Awaited<Result>>) : next(value);
+}

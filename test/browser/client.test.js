@@ -107,9 +107,10 @@ describeWith({ chromium: CHROMIUM }, "in Chromium", () => {
     "two visitors post from one cached page (JavaScript: %s)",
     async (javaScriptEnabled) => {
       let cached;
-      const { origin, seen } = await startApp((csrf) =>
-        (cached ??= compilePage(form(csrf.field({ action: "/planes" })))).render(csrf),
-      );
+      const { origin, seen } = await startApp((csrf) => {
+        cached ??= compilePage(form(csrf.field({ action: "/planes" })));
+        return cached.render(csrf);
+      });
       const pages = [await newVisitor({ javaScriptEnabled }), await newVisitor({ javaScriptEnabled })];
       const tokens = [];
       for (const page of pages) tokens.push(TOKEN.exec(await (await page.goto(origin)).text())[0]);

@@ -65,6 +65,30 @@ describeWith({ chromium: CHROMIUM }, "the demo in Chromium", () => {
     expect(demo.planes().filter(({ name }) => name === "Cached")).toHaveLength(2);
   });
 
+  test.each([
+    [undefined, [], [401, 401]],
+    ["bessie", ["Edit"], [200, 403]],
+    ["amelia", ["Edit", "Delete"], [200, 200]],
+  ])("%s sees and may use only %o", async (name, links, statuses) => {
+    const demo = await startDemo();
+    const page = name ? await signIn(demo, name) : await newVisitor();
+    await page.goto(`${demo.url}/planes`);
+    expect(await page.getByText("New plane").count()).toBe(name ? 1 : 0);
+    await page.goto(`${demo.url}/planes/1`);
+    expect(await page.locator("main .button, main button").allTextContents()).toEqual(links);
+    const send = (method, path) =>
+      page.evaluate(
+        async (call) =>
+          (await fetch(call.path, { method: call.method, body: new URLSearchParams({ name: "Mine" }) }))
+            .status,
+        { method, path },
+      );
+    expect([await send("PATCH", "/planes/1"), await send("DELETE", "/planes/2")]).toEqual(statuses);
+    expect([demo.planes()[0].name === "Mine", demo.planes().length === 2]).toEqual(
+      statuses.map((status) => status === 200),
+    );
+  });
+
   test("the other site changes nothing, and the verdicts say why", async () => {
     const demo = await startDemo();
     const before = demo.planes();

@@ -1,5 +1,8 @@
-// The app that every adapter hosts for the conformance suite. It uses nothing but web globals.
+// The app that every adapter hosts for the conformance suite. It needs nothing of Node.
 // A request picks its options with the `x-profile` header. A list of options mounts the guard once for each.
+
+import { cookieStore, sessionStore } from "unforged";
+import { accessControl } from "unforged/access";
 
 export const KEYS = ["new-key-".repeat(4), "old-key-".repeat(4)];
 
@@ -15,8 +18,8 @@ const fail = () => {
   throw new Error("the store is down");
 };
 
-/** `host` reads the framework's own request: `header(request, name)`, `path(request)`, `answer(text, …)`. */
-export function profiles({ cookieStore, sessionStore }, host) {
+/** Gives each profile's middleware. `host` reads the framework's own request: `header(request, name)`, `path(request)`, `answer(text, …)`. */
+export function profiles(adapter, host) {
   const user = (request) => host.header(request, "x-user");
   const memory = {
     read: (request) => state.secrets.get(user(request)),
@@ -31,7 +34,27 @@ export function profiles({ cookieStore, sessionStore }, host) {
     write: later(memory.write),
     clear: later(memory.clear),
   };
+  function roles(request) {
+    const names = host.header(request, "x-roles");
+    return names === "broken" ? fail() : names?.split(",");
+  }
+  const rules = (options) => {
+    const access = accessControl({ roles, logger: false, ...options });
+    return [
+      {},
+      { rule: [access, "!suspended", { except: "/open" }] },
+      { rule: [access, "admin || owner", { only: "/admin/*" }] },
+    ];
+  };
   const all = {
+    access: rules({
+      onGranted: (request, rule) => state.events.push({ rule, id: host.header(request, "x-id") }),
+    }),
+    guests: rules({ roles: later(roles), guestRoles: [] }),
+    accessAnswers: rules({
+      onDenied: (error, ...rest) =>
+        error.status === 401 ? host.answer(`mine: ${error.rule}`, ...rest) : undefined,
+    }),
     default: {},
     token: { mode: "token" },
     headerOnly: { mode: "header-only" },
@@ -92,10 +115,11 @@ export function profiles({ cookieStore, sessionStore }, host) {
     logger: { warn: (line) => state.log.push(line) },
     onEvent: (event, request) => state.events.push({ ...event, id: host.header(request, "x-id") }),
   };
-  return Object.entries(all).map(([name, options]) => [
-    name,
-    [options].flat().map((one) => ({ ...watch, ...one })),
-  ]);
+  // Fastify and Next.js mount a guard in their own ways, so their hosts ask for its options.
+  const { guard = adapter.protectFromForgery } = host;
+  const stepFor = ({ rule, ...options }) =>
+    rule ? adapter.accessRule(...rule) : guard({ ...watch, ...options });
+  return Object.entries(all).map(([name, steps]) => [name, [steps].flat().map(stepFor)]);
 }
 
 export function checksum(bytes, sum = 0) {

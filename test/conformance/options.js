@@ -95,6 +95,30 @@ export function optionCases({ visit, has }) {
     await passes(visitor.post(header()), "token");
   });
 
+  test("tokenEndpoint answers its own origin only, and is never stored", async () => {
+    const visitor = visit("token");
+    for (const headers of [
+      CROSS_SITE,
+      { "sec-fetch-site": "same-site" },
+      { origin: "https://evil.test" },
+      { origin: "null" },
+    ]) {
+      expect(await visitor.get(headers, "/csrf")).toMatchObject({
+        status: 403,
+        cookies: [],
+        text: expect.not.stringMatching(/[\w-]{86}/),
+      });
+    }
+    for (const headers of [SAME_ORIGIN, {}, { origin: OWN }]) {
+      const response = await visitor.get(headers, "/csrf");
+      expect([response.headers["cache-control"], response.json().param]).toEqual([
+        expect.stringContaining("no-store"),
+        "authenticity_token",
+      ]);
+      await passes(visitor.post(fallback(response.json().token)), "token");
+    }
+  });
+
   test("keys rotate without ending open pages", async () => {
     const visitor = visit("oldKey");
     const token = await visitor.token();

@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe } from "vitest";
 import { listen } from "../support/net.js";
+import { accessCases } from "./access.js";
 import { forgedCases } from "./forged.js";
 import { honestCases } from "./honest.js";
 import { optionCases } from "./options.js";
@@ -17,7 +18,7 @@ export function conformance(title, start, lacks = []) {
       visit: (...values) => visitorOf(server, ...values),
       has: (feature) => !lacks.includes(feature),
     };
-    for (const cases of [honestCases, forgedCases, optionCases]) cases(host);
+    for (const cases of [honestCases, forgedCases, optionCases, accessCases]) cases(host);
   });
 }
 

@@ -2,6 +2,7 @@
 import { promisify } from "node:util";
 import cookieSession from "cookie-session";
 import expressSession from "express-session";
+import { tokenEndpoint } from "unforged/node";
 import { plainSession, respond } from "../conformance/app.js";
 
 export const connectHost = {
@@ -16,6 +17,7 @@ export const SESSIONS = {
 };
 
 export async function connectHandler(req, res) {
+  if (req.url === "/csrf") return tokenEndpoint()(req, res);
   const regenerate = () =>
     req.session.regenerate
       ? promisify(req.session.regenerate).call(req.session)

@@ -4,8 +4,7 @@ import fastifyMultipart from "@fastify/multipart";
 import secureSession from "@fastify/secure-session";
 import session from "@fastify/session";
 import Fastify from "fastify";
-import * as library from "unforged";
-import { protectFromForgery } from "unforged/fastify";
+import * as adapter from "unforged/fastify";
 import { forged, honest, tokenFrom } from "unforged/testing";
 import { expect, onTestFinished, test } from "vitest";
 import { profiles, respond } from "../conformance/app.js";
@@ -13,7 +12,11 @@ import { nodeConformance } from "../conformance/suite.js";
 import { multipart, send, urlencoded } from "../support/net.js";
 import { byProfile, connectHost } from "./connect.js";
 
-const host = { ...connectHost, answer: (text, _request, reply) => void reply.code(422).send(text) };
+const host = {
+  ...connectHost,
+  guard: (options) => options,
+  answer: (text, _request, reply) => void reply.code(422).send(text),
+};
 const SESSIONS = {
   "@fastify/session": (app) =>
     app.register(cookie).register(session, {
@@ -45,14 +48,17 @@ async function handler(request, reply) {
 for (const [name, withSession] of Object.entries(SESSIONS)) {
   async function listenerFor([profile, list]) {
     const app = withSession(Fastify());
-    for (const options of list) app.register(protectFromForgery, options);
+    for (const step of list) {
+      if (typeof step === "function") app.addHook("onRequest", step);
+      else await app.register(adapter.protectFromForgery, step);
+    }
     app.removeAllContentTypeParsers();
     app.addContentTypeParser("*", (_request, _payload, done) => done());
-    await app.all("/*", handler).ready();
+    await app.get("/csrf", adapter.tokenEndpoint()).all("/*", handler).ready();
     return [profile, app.routing];
   }
   nodeConformance(`Fastify with ${name}`, async () =>
-    byProfile(await Promise.all(profiles(library, host).map(listenerFor))),
+    byProfile(await Promise.all(profiles(adapter, host).map(listenerFor))),
   );
 }
 
@@ -62,7 +68,7 @@ async function start(settings) {
   app
     .register(formbody)
     .register(fastifyMultipart, { limits: { fileSize: 9 << 20 } })
-    .register(protectFromForgery, { logger: false });
+    .register(adapter.protectFromForgery, { logger: false });
   app.get("/", (request) => request.csrf.field());
   app.post("/", async (request) =>
     request.isMultipart() ? (await (await request.file()).toBuffer()).length : request.body,
@@ -132,8 +138,8 @@ test.each([
 });
 
 test("misuse fails at start-up", async () => {
-  await expect(Fastify().register(protectFromForgery, { mode: "x" }).ready()).rejects.toThrow(
+  await expect(Fastify().register(adapter.protectFromForgery, { mode: "x" }).ready()).rejects.toThrow(
     /"mode" must be/,
   );
-  expect(() => protectFromForgery({})).toThrow("app.register(protectFromForgery, options)");
+  expect(() => adapter.protectFromForgery({})).toThrow("app.register(protectFromForgery, options)");
 });

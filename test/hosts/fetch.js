@@ -1,10 +1,10 @@
 // The Fetch adapter's host, for any runtime.
-import * as library from "unforged";
-import { protectFromForgery } from "unforged/fetch";
+import * as adapter from "unforged/fetch";
 import { plainSession, profiles, respondToFetch } from "../conformance/app.js";
 import { endSession, fetchHost, sessionOf } from "../conformance/fetch-host.js";
 
 async function handler(request, csrf) {
+  if (fetchHost.path(request) === "/csrf") return adapter.tokenEndpoint()(request, csrf);
   const isLogin = request.headers.get("x-do") === "login";
   // Found by its cookie, like any session that is loaded inside the guard.
   const isHidden =
@@ -21,13 +21,12 @@ async function handler(request, csrf) {
   return response;
 }
 
-function mount(inner, options) {
-  const protect = protectFromForgery(options);
-  return (request) => protect(request, inner);
-}
+// An access rule hands on no helper, so the guard's is kept.
+const mount = (inner, step) => (request, outer) =>
+  step(request, (passed, csrf) => inner(passed, csrf ?? outer));
 
 const host = { ...fetchHost, sessionOptions: { session: sessionOf } };
-const apps = new Map(profiles(library, host).map(([name, list]) => [name, list.reduceRight(mount, handler)]));
+const apps = new Map(profiles(adapter, host).map(([name, list]) => [name, list.reduceRight(mount, handler)]));
 
 export const fetchApp = (request) =>
   apps

@@ -1,8 +1,7 @@
 import { getRequestListener } from "@hono/node-server";
 import { Hono } from "hono";
 import { MemoryStore, sessionMiddleware } from "hono-sessions";
-import * as library from "unforged";
-import { protectFromForgery } from "unforged/hono";
+import * as adapter from "unforged/hono";
 import { tokenFrom } from "unforged/testing";
 import { expect, test } from "vitest";
 import { profiles, respondToFetch } from "../conformance/app.js";
@@ -19,7 +18,7 @@ function appFor([name, list]) {
   const app = new Hono();
   if (/^(?:session|resetSession|nullWithSession)$/.test(name))
     app.use(sessionMiddleware({ store: new MemoryStore() }));
-  for (const options of list) app.use(protectFromForgery(options));
+  app.use(...list).get("/csrf", adapter.tokenEndpoint());
   // Hono's own handler prints each error that a store throws.
   if (/Fails|Rejects|Hangs|undeclared|skip/.test(name))
     app.onError((error, c) => error.getResponse?.() ?? c.text("failed", 500));
@@ -35,7 +34,7 @@ function appFor([name, list]) {
   return [name, app];
 }
 
-const apps = new Map(profiles(library, host).map(appFor));
+const apps = new Map(profiles(adapter, host).map(appFor));
 const dispatch = (request) => apps.get(request.headers.get("x-profile")).fetch(request);
 
 // With overrideGlobalObjects, the default, the server swaps in its own Request and Response for good. So that runs last.
@@ -52,7 +51,7 @@ test.each(["parseBody", "formData", "text"])(
   async (read) => {
     const app = new Hono().use(
       (c, next) => c.req[read]().then(next, next),
-      protectFromForgery({ logger: false }),
+      adapter.protectFromForgery({ logger: false }),
     );
     app
       .onError((error, c) => c.html(error.reason + c.var.csrf.field(), error.status))

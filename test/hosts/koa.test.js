@@ -2,8 +2,7 @@ import { bodyParser } from "@koa/bodyparser";
 import Koa from "koa";
 import koaSession from "koa-session";
 import request from "supertest";
-import * as library from "unforged";
-import { protectFromForgery } from "unforged/koa";
+import * as adapter from "unforged/koa";
 import { forged, honest, tokenFrom } from "unforged/testing";
 import { expect, test } from "vitest";
 import { plainSession, profiles, respond } from "../conformance/app.js";
@@ -13,6 +12,7 @@ import { byProfile, connectHost } from "./connect.js";
 const host = { ...connectHost, answer: (body, ctx) => void Object.assign(ctx, { status: 422, body }) };
 
 async function handler(ctx) {
+  if (ctx.path === "/csrf") return adapter.tokenEndpoint()(ctx);
   const session = plainSession(
     () => ctx.session,
     () => Object.assign(ctx, { session: {} }),
@@ -30,17 +30,12 @@ async function handler(ctx) {
 
 function listenerFor(list) {
   const app = Object.assign(new Koa({ keys: ["made-up"] }), { silent: true });
-  for (const middleware of [
-    koaSession({}, app),
-    ...list.map((options) => protectFromForgery(options)),
-    handler,
-  ])
-    app.use(middleware);
+  for (const middleware of [koaSession({}, app), ...list, handler]) app.use(middleware);
   return app.callback();
 }
 
 nodeConformance("Koa with koa-session", () =>
-  byProfile(profiles(library, host).map(([name, list]) => [name, listenerFor(list)])),
+  byProfile(profiles(adapter, host).map(([name, list]) => [name, listenerFor(list)])),
 );
 
 function visit(stack, settings) {
@@ -50,7 +45,7 @@ function visit(stack, settings) {
     app.use((ctx) => Object.assign(ctx, { body: ctx.request.body?.name ?? ctx.csrf.field() })).callback(),
   );
 }
-const protect = protectFromForgery({ logger: false });
+const protect = adapter.protectFromForgery({ logger: false });
 
 test.each([
   ["before", [bodyParser(), protect]],

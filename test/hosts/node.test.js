@@ -1,16 +1,11 @@
-import * as library from "unforged";
-import { protectFromForgery } from "unforged/node";
+import * as adapter from "unforged/node";
 import { profiles } from "../conformance/app.js";
 import { nodeConformance } from "../conformance/suite.js";
 import { byProfile, connectHandler, connectHost, SESSIONS } from "./connect.js";
 
 const wrap = (inner, middleware) => (req, res) => middleware(req, res, () => inner(req, res));
-const listenerFor = (list) =>
-  [SESSIONS["cookie-session"](), ...list.map((options) => protectFromForgery(options))].reduceRight(
-    wrap,
-    connectHandler,
-  );
+const listenerFor = (list) => [SESSIONS["cookie-session"](), ...list].reduceRight(wrap, connectHandler);
 
 nodeConformance("Node", () =>
-  byProfile(profiles(library, connectHost).map(([name, list]) => [name, listenerFor(list)])),
+  byProfile(profiles(adapter, connectHost).map(([name, list]) => [name, listenerFor(list)])),
 );

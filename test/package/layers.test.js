@@ -14,8 +14,10 @@ const MAY_IMPORT = {
   csurf: [...CORE, "cookie", "node:crypto", "node:buffer"],
   rails: [...CORE, "node:crypto", "node:buffer"],
   client: [],
+  access: CORE,
+  cli: ["@babel/parser", "diff", "node:fs", "node:path", "node:util", "node:crypto"],
   testing: ["html"],
-  adapters: [...CORE, "csurf", "html", "node:buffer", "cookie", "next"],
+  adapters: [...CORE, "csurf", "access", "html", "node:buffer", "cookie", "next"],
   "index.ts": CORE,
 };
 

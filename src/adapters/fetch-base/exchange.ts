@@ -1,11 +1,18 @@
-import type { ForgeryError } from "../../guard/error.js";
-import type { BodyReader, Exchange, PeekEnd } from "../../guard/exchange.js";
+import type { BodyReader, Exchange, PeekEnd, Responder } from "../../guard/exchange.js";
 import { Reply, varyBySite } from "../../guard/reply.js";
 import { renewSession, sessionOf } from "../../guard/sessions.js";
 import type { Settings } from "../../guard/settings.js";
 import type { Csrf } from "../../guard/types.js";
 import { peekStream } from "./body.js";
-import { copyRequest, copyResponse, discard, ResponseHead, refusalResponse } from "./messages.js";
+import {
+  asResponse,
+  copyRequest,
+  copyResponse,
+  discard,
+  ResponseHead,
+  refusalResponse,
+  targetOf,
+} from "./messages.js";
 
 const STATE = Symbol.for("unforged.reply");
 
@@ -57,9 +64,7 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
   }
 
   target(): string {
-    // A request's URL is absolute and normal, so no parser is needed to find its path.
-    const { url } = this.current;
-    return url.slice(url.indexOf("/", url.indexOf("//") + 2));
+    return targetOf(this.current);
   }
 
   host(): string | undefined {
@@ -113,13 +118,8 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
     return renewSession(sessionOf(this.settings, this.request));
   }
 
-  async answer(
-    onFailure: (error: ForgeryError, request: Incoming, response: never) => unknown,
-    error: ForgeryError,
-  ): Promise<boolean> {
-    const result = await onFailure(error, this.request, this.#csrf as never);
-    // By shape, as some servers put their own class in place of the global Response.
-    if ((result as Response | undefined)?.headers) this.answered = result as Response;
+  async answer<Failure>(callback: Responder<Failure, Incoming>, error: Failure): Promise<boolean> {
+    this.answered = asResponse(await callback(error, this.request, this.#csrf as never));
     return this.answered !== undefined;
   }
 

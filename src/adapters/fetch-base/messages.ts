@@ -67,3 +67,13 @@ export function refusalResponse(
 export function discard(response: Response): void {
   response.body?.cancel().catch(() => {});
 }
+
+/** A request's URL is absolute and normal, so no parser is needed to find its path. */
+export function targetOf({ url }: Request): string {
+  return url.slice(url.indexOf("/", url.indexOf("//") + 2));
+}
+
+/** By shape, as some servers put their own class in place of the global Response. */
+export function asResponse(value: unknown): Response | undefined {
+  return (value as Response | undefined)?.headers ? (value as Response) : undefined;
+}

@@ -1,2 +1,2 @@
 export { getCsrf, tokenEndpoint } from "./get-csrf.js";
-export { protectFromForgery } from "./proxy.js";
+export { accessRule, protectFromForgery } from "./proxy.js";

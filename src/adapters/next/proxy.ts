@@ -1,9 +1,12 @@
+import type { Access } from "../../access/types.js";
 import type { BodyReader, PeekEnd } from "../../guard/exchange.js";
-import type { Csrf, Options } from "../../guard/types.js";
+import type { Csrf, Options, PathScope } from "../../guard/types.js";
 import { originOf } from "../../policy/origins.js";
+import { fetchRule } from "../fetch-base/access.js";
 import { peekStream } from "../fetch-base/body.js";
 import { FetchExchange } from "../fetch-base/exchange.js";
 import { handle, rejectOptions, toFetchSettings } from "../fetch-base/handle.js";
+import { targetOf } from "../fetch-base/messages.js";
 import { HANDOVER, handoverOf } from "./handover.js";
 
 /** The app's own proxy function, which gives a Response or nothing. */
@@ -69,4 +72,17 @@ function withHandover(request: Request, response: Response): Response {
   headers.set(`x-middleware-request-${HANDOVER}`, isAway ? "-" : (request.headers.get(HANDOVER) as string));
   headers.set("x-middleware-override-headers", [...names].join(","));
   return response;
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example export const proxy = protectFromForgery({}, accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule<Incoming extends Request = Request>(
+  access: Access<Incoming>,
+  rule: string,
+  scope?: PathScope,
+): (request: Incoming) => Promise<Response | undefined> {
+  const check = fetchRule(access, rule, scope);
+  return (request) => check(request, targetOf(request));
 }

@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { ForgeryError } from "../../guard/error.js";
-import type { BodyReader, Exchange, PeekEnd } from "../../guard/exchange.js";
+import type { BodyReader, Exchange, PeekEnd, Responder } from "../../guard/exchange.js";
 import { Reply, varyBySite } from "../../guard/reply.js";
 import { blankSession, renewSession, sessionOf } from "../../guard/sessions.js";
 import type { Settings } from "../../guard/settings.js";
@@ -117,11 +116,8 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
     return renewSession(sessionOf(this.settings, this.request));
   }
 
-  async answer(
-    onFailure: (error: ForgeryError, request: Incoming, response: never) => unknown,
-    error: ForgeryError,
-  ): Promise<boolean> {
-    await onFailure(error, this.request, this.response as never);
+  async answer<Failure>(callback: Responder<Failure, Incoming>, error: Failure): Promise<boolean> {
+    await callback(error, this.request, this.response as never);
     // `res.render` and session hooks send a moment after they return.
     if (!this.hasAnswered()) await new Promise(setImmediate);
     return this.hasAnswered();

@@ -1,7 +1,9 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { routeRule } from "../../access/route-rule.js";
+import type { Access } from "../../access/types.js";
 import { type Outcome, Passage } from "../../guard/passage.js";
-import type { Settings } from "../../guard/settings.js";
-import type { Csrf } from "../../guard/types.js";
+import { type Settings, toSettings } from "../../guard/settings.js";
+import type { Csrf, PathScope } from "../../guard/types.js";
 import { asError } from "../refusal.js";
 import { NodeExchange } from "./exchange.js";
 
@@ -23,17 +25,43 @@ export function admit<Incoming, Outgoing>(
     next(asError(error));
     return;
   }
-  if (outcome instanceof Promise) {
-    outcome.then(
-      (late) => (late === "answered" ? onAnswered?.() : follow(late, next)),
-      (error) => next(asError(error)),
-    );
-  } else follow(outcome, next);
+  follow(outcome, next, onAnswered);
 }
 
-function follow(outcome: Outcome, next: (error?: Error) => void): void {
+type Result = "proceed" | "answered" | Error;
+
+function follow(
+  outcome: Result | Promise<Result>,
+  next: (error?: Error) => void,
+  onAnswered?: () => void,
+): void {
   if (outcome === "proceed") next();
-  else next(outcome as Error);
+  else if (outcome === "answered") onAnswered?.();
+  else if (outcome instanceof Promise)
+    outcome.then(
+      (late) => follow(late, next, onAnswered),
+      (error) => next(asError(error)),
+    );
+  else next(outcome);
+}
+
+type ExchangeClass<Incoming, Outgoing> = new (
+  ...parts: ConstructorParameters<typeof NodeExchange<Incoming, Outgoing>>
+) => NodeExchange<Incoming, Outgoing>;
+
+/** An access rule, called back as `admit` is. */
+export function nodeRule<Incoming, Outgoing>(
+  Exchange: ExchangeClass<Incoming, Outgoing>,
+  ...declaration: [Access<Incoming>, string, PathScope | undefined]
+): (
+  parts: [Incoming, Outgoing, IncomingMessage, ServerResponse],
+  next: (error?: Error) => void,
+  onAnswered?: () => void,
+) => void {
+  const check = routeRule(...declaration);
+  // An exchange needs settings, though a rule uses none of them.
+  const settings = toSettings<Incoming, never>();
+  return (parts, next, onAnswered) => follow(check(new Exchange(settings, ...parts)), next, onAnswered);
 }
 
 export function allowsUpgrade<Incoming>(settings: Settings<Incoming>, req: IncomingMessage): boolean {

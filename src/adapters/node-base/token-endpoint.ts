@@ -8,7 +8,7 @@ import type { Csrf } from "../../guard/types.js";
  */
 export function tokenEndpoint(): (req: IncomingMessage, res: ServerResponse) => void {
   return (req, res) => {
-    const { status, headers, body } = tokenAnswer((req as { csrf?: Csrf }).csrf, (name) => req.headers[name]);
+    const { status, headers, body } = tokenAnswer((req as { csrf?: Csrf }).csrf, req.headers);
     res.writeHead(status, headers);
     res.end(body);
   };

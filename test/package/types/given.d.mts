@@ -11,6 +11,7 @@ declare module "express-session" {
 declare global {
   const app: Express;
   const protectFromForgery: typeof import("unforged/express").protectFromForgery;
+  const rolesOf: (req: import("express").Request) => string[] | undefined;
   const secretKeyBase: string;
   const currentKey: string;
   const previousKey: string;

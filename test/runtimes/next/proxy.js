@@ -1,14 +1,18 @@
-import * as library from "unforged";
-import { protectFromForgery } from "unforged/next";
+import * as adapter from "unforged/next";
 import { profiles } from "../../conformance/app.js";
 import { fetchHost } from "../../conformance/fetch-host.js";
 
 const host = {
   ...fetchHost,
+  guard: (options) => options,
   path: (request) => request.nextUrl.pathname,
   lacks: ["script-guard", "null-session", "session"],
 };
-const chain = (list) => list.reduceRight((inner, options) => protectFromForgery(options, inner), undefined);
-const proxies = new Map(profiles(library, host).map(([name, list]) => [name, chain(list)]));
+const link = (inner, step) =>
+  typeof step === "function"
+    ? async (request) => (await step(request)) ?? inner?.(request)
+    : adapter.protectFromForgery(step, inner);
+const chain = (list) => list.reduceRight(link, undefined);
+const proxies = new Map(profiles(adapter, host).map(([name, list]) => [name, chain(list)]));
 
 export const proxy = (request, event) => proxies.get(request.headers.get("x-profile"))(request, event);

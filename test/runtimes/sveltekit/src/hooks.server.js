@@ -1,6 +1,5 @@
 import { sequence } from "@sveltejs/kit/hooks";
-import * as library from "unforged";
-import { protectFromForgery } from "unforged/sveltekit";
+import * as adapter from "unforged/sveltekit";
 import { profiles } from "../../../conformance/app.js";
 import { fetchHost, sessionOf } from "../../../conformance/fetch-host.js";
 
@@ -11,12 +10,7 @@ const host = {
   sessionOptions: { session: (event) => sessionOf(event.request) },
   lacks: ["null-session"],
 };
-const hooks = new Map(
-  profiles(library, host).map(([name, list]) => [
-    name,
-    sequence(...list.map((options) => protectFromForgery(options))),
-  ]),
-);
+const hooks = new Map(profiles(adapter, host).map(([name, list]) => [name, sequence(...list)]));
 
 export const handle = (input) => hooks.get(input.event.request.headers.get("x-profile"))(input);
 export const handleError = () => {};

@@ -1,0 +1,40 @@
+// What every adapter's accessRule does, apart from its framework.
+import type { Exchange } from "../guard/exchange.js";
+import { SCOPE_RULES, scopeTest } from "../guard/settings.js";
+import type { PathScope } from "../guard/types.js";
+import { checkOptions, misconfigured } from "../policy/checks.js";
+import type { AccessError } from "./error.js";
+import { compileRule } from "./rule.js";
+import type { Access, AccessOptions } from "./types.js";
+
+// Registered, so that the ESM and CommonJS builds agree.
+export const JUDGE = /* @__PURE__ */ Symbol.for("unforged.access");
+
+export interface Judge<Incoming> extends Pick<AccessOptions<Incoming>, "onGranted" | "onDenied"> {
+  deny(request: Incoming, rule: string): AccessError | undefined | Promise<AccessError | undefined>;
+}
+
+export type RouteRule<Incoming> = (
+  exchange: Pick<Exchange<Incoming>, "request" | "target" | "answer">,
+) => Promise<"proceed" | "answered" | AccessError>;
+
+export function routeRule<Incoming>(
+  access: Access<Incoming>,
+  rule: string,
+  scope: PathScope = {},
+): RouteRule<Incoming> {
+  const judge = (access as { [JUDGE]?: Judge<Incoming> } | undefined)?.[JUDGE];
+  if (!judge) throw misconfigured("accessRule() takes the result of accessControl() first, then the rule.");
+  compileRule(rule);
+  checkOptions("accessRule", scope, SCOPE_RULES);
+  const inScope = scopeTest(scope);
+
+  return async (exchange) => {
+    if (inScope && !inScope(exchange.target())) return "proceed";
+    const denial = await judge.deny(exchange.request, rule);
+    if (denial)
+      return judge.onDenied && (await exchange.answer(judge.onDenied, denial)) ? "answered" : denial;
+    await judge.onGranted?.(exchange.request, rule);
+    return "proceed";
+  };
+}

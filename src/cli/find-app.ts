@@ -1,0 +1,87 @@
+// Finds where a file makes its Express, Fastify, Koa or Hono app.
+import type { Node } from "@babel/types";
+import { type Imported, importResolver } from "./imports.js";
+import { nameOf, nodesIn, type SourceFile, textOf, unwrap } from "./source-file.js";
+
+export type Framework = "express" | "fastify" | "koa" | "hono";
+
+export interface App {
+  file: SourceFile;
+  framework: Framework;
+  /** How the code refers to it: `app`, `this.server`. Undefined if it is never named. */
+  name: string | undefined;
+  /** The call that makes it, or the function that is given it. */
+  origin: Node;
+  /** The whole expression that the call starts, as in `new Hono().get(…)`. */
+  chain: Node;
+}
+
+const MAKERS: Record<string, string[]> = {
+  express: ["default"],
+  koa: ["default"],
+  fastify: ["default", "fastify"],
+  hono: ["Hono"],
+};
+
+/** The start of a chain of method calls. */
+export function chainStart(given: Node, isStart: (node: Node) => boolean): Node | undefined {
+  const node = unwrap(given);
+  if (isStart(node)) return node;
+  if (node.type === "AssignmentExpression") return chainStart(node.right, isStart);
+  return node.type === "CallExpression" && node.callee.type === "MemberExpression"
+    ? chainStart(node.callee.object, isStart)
+    : undefined;
+}
+
+export function findApps(file: SourceFile): App[] {
+  const resolve = importResolver(file);
+  const nodes = nodesIn(file.program);
+  const apps = nodes.flatMap((origin) => {
+    const maker: Imported | undefined =
+      origin.type === "CallExpression" || origin.type === "NewExpression"
+        ? resolve(origin.callee)
+        : undefined;
+    if (!maker || !Object.hasOwn(MAKERS, maker.module) || !MAKERS[maker.module]?.includes(maker.name))
+      return [];
+    const named = nodes
+      .map((node) => namingOf(file, node))
+      .find((naming) => naming && chainStart(naming.value, (node) => node === origin));
+    return {
+      file,
+      framework: maker.module as Framework,
+      name: named?.name,
+      origin,
+      chain: named?.value ?? origin,
+    };
+  });
+  return apps.length > 0 ? apps : autoloadingPlugins(file, nodes, resolve);
+}
+
+function namingOf(file: SourceFile, node: Node): { name: string; value: Node } | undefined {
+  if (node.type === "VariableDeclarator" && node.init && node.id.type === "Identifier")
+    return { name: node.id.name, value: node.init };
+  if (node.type === "AssignmentExpression") return { name: textOf(file, node.left), value: node.right };
+  const isField = node.type === "ClassProperty" || node.type === "ClassPrivateProperty";
+  return isField && node.value && !node.static
+    ? { name: `this.${nameOf(node.key)}`, value: node.value }
+    : undefined;
+}
+
+/** Under fastify-cli, the app is the first parameter of a function that autoloads the rest. */
+function autoloadingPlugins(
+  file: SourceFile,
+  nodes: Node[],
+  resolve: (node: Node) => Imported | undefined,
+): App[] {
+  return nodes.flatMap((origin) => {
+    if (!("params" in origin) || !/Function/.test(origin.type)) return [];
+    const name = nameOf(origin.params[0] as Node | undefined);
+    const autoloads = nodesIn(origin).some(
+      (node) =>
+        node.type === "CallExpression" &&
+        textOf(file, node.callee) === `${name}.register` &&
+        node.arguments.some((given) => resolve(given)?.module === "@fastify/autoload"),
+    );
+    return autoloads ? { file, framework: "fastify" as const, name, origin, chain: origin } : [];
+  });
+}

@@ -1,0 +1,111 @@
+import type { Node, StringLiteral } from "@babel/types";
+import {
+  type Edit,
+  insertAt,
+  nameOf,
+  nodesIn,
+  type SourceFile,
+  startOf,
+  Unsure,
+  unwrap,
+} from "./source-file.js";
+import { lineAfter, lineEndOf, styled } from "./style.js";
+
+/** What a name or expression stands for: a module's export, where `default` is also the module itself. */
+export interface Imported {
+  module: string;
+  name: string;
+}
+
+/** The module that this node loads, in any of the ways there are. */
+export function specifierOf(node: Node): StringLiteral | undefined {
+  if (node.type === "ImportDeclaration" || node.type === "ExportNamedDeclaration")
+    return node.source ?? undefined;
+  if (node.type === "TSExternalModuleReference") return node.expression;
+  const isLoad =
+    node.type === "CallExpression" && (nameOf(node.callee) === "require" || node.callee.type === "Import");
+  return isLoad && node.arguments[0]?.type === "StringLiteral" ? node.arguments[0] : undefined;
+}
+
+export function specifiersIn(file: SourceFile): StringLiteral[] {
+  return nodesIn(file.program).flatMap((node) => specifierOf(node) ?? []);
+}
+
+/** Gives a function that says which import an expression is. */
+export function importResolver(file: SourceFile): (node: Node) => Imported | undefined {
+  const names = new Map<string, Imported>();
+
+  function resolve(given: Node): Imported | undefined {
+    const node = unwrap(given);
+    if (node.type === "Identifier") return names.get(node.name);
+    if (node.type === "MemberExpression") {
+      const module = resolve(node.object)?.module;
+      return module === undefined ? undefined : { module, name: nameOf(node.property) ?? "" };
+    }
+    const module = specifierOf(node)?.value;
+    return module === undefined ? undefined : { module, name: "default" };
+  }
+
+  function bind(pattern: Node, imported: Imported | undefined): void {
+    if (imported && pattern.type === "Identifier") names.set(pattern.name, imported);
+    if (!imported || pattern.type !== "ObjectPattern") return;
+    for (const property of pattern.properties) {
+      if (property.type === "ObjectProperty")
+        bind(property.value, { ...imported, name: nameOf(property.key) ?? "" });
+    }
+  }
+
+  for (const node of nodesIn(file.program)) {
+    if (node.type === "VariableDeclarator" && node.init) bind(node.id, resolve(node.init));
+    if (node.type === "TSImportEqualsDeclaration") bind(node.id, resolve(node.moduleReference));
+    if (node.type !== "ImportDeclaration") continue;
+    for (const each of node.specifiers) {
+      bind(each.local, {
+        module: node.source.value,
+        name: each.type === "ImportSpecifier" ? (nameOf(each.imported) as string) : "default",
+      });
+    }
+  }
+  return resolve;
+}
+
+/** Whether the file uses the guard already. Throws if the name is taken in some other way. */
+export function isProtected(file: SourceFile): boolean {
+  const resolve = importResolver(file);
+  const nodes = nodesIn(file.program);
+  const isGuard = (node: Node): boolean =>
+    resolve(node)?.name === "protectFromForgery" && /^unforged\//.test(resolve(node)?.module ?? "");
+  if (nodes.some((node) => node.type === "CallExpression" && [node.callee, ...node.arguments].some(isGuard)))
+    return true;
+  if (nodes.some((node) => node.type === "Identifier" && node.name === "protectFromForgery")) {
+    throw new Unsure(`${file.path} has the name protectFromForgery already, but does not mount unforged's.`);
+  }
+  return false;
+}
+
+/** Imports a name, in the file's own module system, after the last top-level import that comes before `use`. */
+export function addImport(
+  file: SourceFile,
+  name: string,
+  module: string,
+  use = Number.POSITIVE_INFINITY,
+): Edit {
+  const { body, directives } = file.program;
+  const isLoad = (statement: Node): boolean =>
+    /Import.*Declaration|VariableDeclaration/.test(statement.type) &&
+    nodesIn(statement, (node) => !/Function|Class/.test(node.type)).some(specifierOf);
+  const isCommonJs =
+    !body.some(({ type }) => /^(?:Import|Export|TSImportEquals)/.test(type)) &&
+    specifiersIn(file).length > 0 &&
+    !/\.m[jt]s$/.test(file.path);
+  const keyword =
+    body.find((statement) => statement.type === "VariableDeclaration")?.kind === "var" ? "var" : "const";
+  const code = isCommonJs
+    ? `${keyword} { ${name} } = require("${module}")`
+    : `import { ${name} } from "${module}"`;
+  const leading = body.slice(0, body.findIndex((statement) => !isLoad(statement)) >>> 0);
+  const previous = leading.findLast((statement) => (statement.end as number) <= use) ?? directives.at(-1);
+  if (previous) return lineAfter(file, previous, code);
+  const first = body[0]?.leadingComments?.findLast((comment) => comment.value.startsWith("*")) ?? body[0];
+  return insertAt(first ? startOf(first) : file.text.length, styled(file, code) + lineEndOf(file));
+}

@@ -1,0 +1,289 @@
+import {
+  chmodSync,
+  lstatSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import manifest from "../../package.json";
+import { unforged } from "../support/cli.js";
+import { writeFiles } from "../support/samples.js";
+
+function project(files, ...dependencies) {
+  const manifestText = JSON.stringify({
+    dependencies: Object.fromEntries(dependencies.map((name) => [name, "*"])),
+  });
+  const folder = writeFiles(mkdtempSync(join(tmpdir(), "init-")), { "package.json": manifestText, ...files });
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  return {
+    folder,
+    run: (...args) => unforged(folder, "init", ...args),
+    read: (name, encoding = "utf8") => readFileSync(join(folder, name), encoding),
+  };
+}
+
+/** In `files`, «text» is what init must add, and ‹text› what it must remove. */
+function expectChange(files, ...dependencies) {
+  const version = (drop) =>
+    Object.entries(files).map(([name, text]) => [name, text.replace(drop, "").replace(/[«»‹›]/g, "")]);
+  const { run, read } = project(
+    Object.fromEntries(version(/«.*?»/gs).filter(([, text]) => text)),
+    ...dependencies,
+  );
+  expect(run("--write")).toMatchObject({ status: 0, output: expect.stringContaining("Written.") });
+  expect(run("--write")).toMatchObject({ status: 0, output: expect.stringContaining("Nothing to do") });
+  for (const [name, text] of version(/‹.*?›/gs)) expect(read(name)).toBe(text);
+}
+
+const ESM = (framework) => `«import { protectFromForgery } from "unforged/${framework}";\n»`;
+const EXPRESS = `import express from "express";\n${ESM("express")}`;
+const USE = "app.use(protectFromForgery());";
+
+test.each([
+  [
+    "after the session, above a route's comment",
+    "app.js",
+    `import session from "express-session";\n${EXPRESS}
+const app = express();
+app.use((req, res, next) => next());
+app.use(session({})); // sessions
+app.use(express.json());
+
+«${USE}\n»// Routes
+app.get("/", home);\n`,
+  ],
+  [
+    "before authentication",
+    "server.mjs",
+    `import passport from "passport";\nimport cookies from "cookie-session";\n${EXPRESS}const app = express();
+const sessions = cookies({});
+app.use(sessions);
+«${USE}\n»app.use(passport.session());\n`,
+  ],
+  [
+    "past code that only looks like code",
+    "app.js",
+    `${EXPRESS}// const app = express();
+const text = \`app.get("/", ${"$"}{1}); ${USE}\`;
+const app = express();
+/* require("csurf"); app.post("/") */ app.set("x", 'app.get("/", y)');
+if (app.get("env")) console.log(text);
+«${USE}\n»app.post("/", save);\n`,
+  ],
+  [
+    "in CommonJS, keeping a BOM, #!, CRLF, tabs, quotes and no semicolons",
+    "index.cjs",
+    "\ufeff#!/usr/bin/env node\r\n'use strict'\r\nconst express = require('express')«\r\nconst { protectFromForgery } = require('unforged/express')»\r\nmodule.exports = function () {\r\n\tconst server = express()\r\n\t«server.use(protectFromForgery())\r\n\t»server.use('/a', require('./a'))\r\n\treturn server\r\n}",
+  ],
+  [
+    "in an app made on its require line",
+    "app.js",
+    `const app = require("express")();\n«const { protectFromForgery } = require("unforged/express");\n${USE}\n»routes.forEach((route) => app.use(route));\n`,
+  ],
+  [
+    "in an app with no routes yet",
+    "app.js",
+    `${EXPRESS}const app = express();\napp.use(express.json()); // bodies«\n${USE}»\nexport default app;\n`,
+  ],
+  [
+    "in a class",
+    "src/app.ts",
+    `import session from "express-session";\n${EXPRESS}export class Server {
+  readonly app: express.Express = express();
+  constructor() {
+    this.middleware();
+    this.routes();
+  }
+  private routes(): void {
+    «this.${USE}\n    »this.app.get("/", home);
+  }
+  private middleware(): void {
+    this.app.use(session({} as never));
+  }
+}\n`,
+  ],
+  [
+    "before the app is handed to other code",
+    "lib/make.ts",
+    `import { addRoutes } from "./routes";\nimport { useSessions } from "./sessions";\n${EXPRESS}export async function make() {
+  const app = express() as Thing;
+  useSessions(app);
+  «${USE}\n  »await addRoutes(app);
+}\n`,
+  ],
+  [
+    "on Fastify",
+    "app.js",
+    `import Fastify from "fastify";\nimport session from "@fastify/secure-session";\n${ESM("fastify")}const app = await Fastify();
+await app.register(session, {});
+«app.register(protectFromForgery);\n»app.register(async (child) => child.post("/", save));\n`,
+  ],
+  [
+    "on Koa",
+    "app.js",
+    `import Koa from "koa";\nimport session from "koa-session";\n${ESM("koa")}const app = new Koa();\napp.use(session({}, app));\n«${USE}\n»app.use(router.routes());\n`,
+  ],
+  [
+    "on Hono",
+    "src/index.tsx",
+    `import { Hono } from "hono";\nimport { logger } from "hono/logger";\n${ESM("hono")}const app = new Hono<Env>();\napp.use("*", logger());\n«${USE}\n»app.get("/", (c) => c.html(<p />));\n`,
+  ],
+  [
+    "in a chain",
+    "index.ts",
+    `import { Hono } from "hono";\n${ESM("hono")}export default new Hono()«.use(protectFromForgery())».post("/", save);\n`,
+  ],
+])("mounts the guard %s", (_name, file, text) => {
+  expectChange({
+    [file]: text,
+    "test/app.js": 'require("express")()',
+    "routes/a.js": 'require("express").Router()',
+  });
+});
+
+test("swaps csurf's import instead, wherever it is", () => {
+  expectChange(
+    {
+      "app.js": 'const app = require("express")();\napp.post("/", save); // "csurf"',
+      "lib/a.js": "module.exports = require('«unforged/»csurf')();",
+      "lib/b.ts": 'import csrf from "«unforged/»csurf";',
+    },
+    "csurf",
+  );
+});
+
+test.each([
+  [
+    {
+      "src/app/page.tsx": "x",
+      "tsconfig.json": "{}",
+      "src/proxy.ts": `«${ESM("next").slice(1, -1)}\nexport const proxy = protectFromForgery();\n»`,
+    },
+  ],
+  [
+    {
+      "proxy.js": `import x from "x";\n${ESM("next")}‹export ›async function ‹proxy›«ownProxy»(request) {}\n«\nexport const proxy = protectFromForgery({}, ownProxy);\n»`,
+    },
+  ],
+  [
+    {
+      "middleware.ts": `${ESM("next")}export const middleware: Proxy = «protectFromForgery({}, »auth(() => {})«)»;\n`,
+    },
+  ],
+  [
+    {
+      "proxy.ts": `${ESM("next")}‹export default ›function mine() {}\n«\nexport default protectFromForgery({}, mine);\n»`,
+    },
+  ],
+])("creates or extends Next.js's proxy %#", (files) => expectChange(files, "next"));
+
+const KIT = {
+  "svelte.config.js":
+    "export default {\n\tkit: {«\n\t\tcsrf: { trustedOrigins: ['*'] },»\n\t\tadapter: adapter('x')\n\t}\n};\n",
+};
+const SEQUENCE = 'import { sequence } from "@sveltejs/kit/hooks";\n';
+
+test.each([
+  [
+    {
+      ...KIT,
+      "src/hooks.server.js": `«${ESM("sveltekit").slice(1, -1)}\nexport const handle = protectFromForgery();\n»`,
+    },
+  ],
+  [
+    {
+      ...KIT,
+      "src/hooks.server.ts": `«${SEQUENCE}»${ESM("sveltekit")}export const handle: Handle = «sequence(protectFromForgery(), »async () => {}«)»;\n`,
+    },
+  ],
+  [
+    {
+      ...KIT,
+      "src/hooks.server.js": `${SEQUENCE}${ESM("sveltekit")}export const handle = «sequence(protectFromForgery(), »sequence(a, b)«)»;\n`,
+    },
+  ],
+  [
+    {
+      "vite.config.ts":
+        'export default { plugins: [sveltekit({« csrf: { trustedOrigins: ["*"] },» adapter })] };',
+      "src/hooks.server.js": `${ESM("sveltekit")}export function handleError() {}\n«\nexport const handle = protectFromForgery();\n»`,
+    },
+  ],
+])("creates or extends SvelteKit's hook and settings %#", (files) => expectChange(files, "@sveltejs/kit"));
+
+const PLAIN = 'const express = require("express");\nconst app = express();\n';
+
+test.each([
+  [{ "app.js": "console.log(1)" }, /found no Express/],
+  [{ "app.js": `${PLAIN}const admin = express();` }, /more than one app, at app.js:2 and app.js:3/],
+  [{ "app.js": PLAIN, "server.js": PLAIN }, /Name the file/],
+  [
+    { "app.js": `${PLAIN}app.post("/", save);\napp.use(require("express-session")());` },
+    /app.js:3 may add a route before the session/,
+  ],
+  [{ "app.js": `${PLAIN}function protectFromForgery() {}` }, /has the name protectFromForgery already/],
+  [{ "app.js": `${PLAIN}app.get(` }, /could not be parsed/],
+  [{ "app.js": Buffer.from(`\ufeff${PLAIN}`, "utf16le") }, /UTF-16/],
+  [
+    { "svelte.config.js": 'export default { kit: { csrf: { trustedOrigins: ["https://a.test"] } } };' },
+    /Move its origins/,
+    "@sveltejs/kit",
+  ],
+  [{ "proxy.js": 'export { auth as proxy } from "./auth";' }, /exports no proxy function/, "next"],
+])(
+  "when unsure it changes nothing, says why, and prints the lines %#",
+  (files, why, dependency = "express") => {
+    const { run, read, folder } = project(files, dependency);
+    const { status, output } = run("--write");
+    expect([status, output]).toEqual([1, expect.stringMatching(why)]);
+    expect(output).toContain('import { protectFromForgery } from "unforged/');
+    expect(readdirSync(folder).sort()).toEqual([...Object.keys(files), "package.json"].sort());
+    for (const [name, text] of Object.entries(files)) expect(read(name, null)).toEqual(Buffer.from(text));
+  },
+);
+
+test("without --write it shows a diff and touches nothing", () => {
+  const { run, read } = project({ "app.js": PLAIN });
+  expect(run()).toMatchObject({
+    status: 0,
+    output: expect.stringMatching(
+      /^--- app.js\n\+\+\+ app.js\n@@.*\n\+app.use\(protectFromForgery\(\)\);\n.*--write.*npm install unforged/s,
+    ),
+  });
+  expect(read("app.js")).toBe(PLAIN);
+});
+
+test("a named file keeps its link, its mode and its legacy encoding", () => {
+  const { run, read, folder } = project({
+    "real.js": Buffer.from(`// caf\xe9\n${PLAIN}`, "latin1"),
+    "app.js": PLAIN,
+  });
+  chmodSync(join(folder, "real.js"), 0o751);
+  symlinkSync("real.js", join(folder, "link.js"));
+  expect(run("link.js", "--write").status).toBe(0);
+  expect([read("real.js", "latin1"), read("app.js")]).toEqual([
+    expect.stringMatching(/^\/\/ caf\xe9\n.*protectFromForgery/s),
+    PLAIN,
+  ]);
+  expect([
+    lstatSync(join(folder, "link.js")).isSymbolicLink(),
+    statSync(join(folder, "real.js")).mode & 0o777,
+  ]).toEqual([true, 0o751]);
+});
+
+test("--help, --version and bad usage", () => {
+  expect(unforged(".", "--help")).toMatchObject({ status: 0, output: expect.stringContaining("Usage:") });
+  expect(unforged(".", "--version")).toEqual({ status: 0, output: `${manifest.version}\n` });
+  for (const args of [[], ["start"], ["init", "--force"], ["init", "a", "b"]])
+    expect(unforged(".", ...args).status).toBe(2);
+  expect(project({}).run("missing.js")).toMatchObject({
+    status: 1,
+    output: expect.stringContaining("does not exist"),
+  });
+});

@@ -1,0 +1,3 @@
+import { tokenEndpoint } from "unforged/next";
+
+export const GET = tokenEndpoint();

@@ -1,0 +1,3 @@
+import { tokenEndpoint } from "unforged/sveltekit";
+
+export const GET = tokenEndpoint();
