@@ -1,10 +1,9 @@
 import { misconfigured } from "../policy/checks.js";
 import { isSafeMethod, overridesInQuery } from "../policy/methods.js";
 import { originOf } from "../policy/origins.js";
-import { decode32, toStandardBase64 } from "../tokens/encoding.js";
+import { toStandardBase64 } from "../tokens/encoding.js";
 import { type TokenForm, verifyToken } from "../tokens/index.js";
-import { mask } from "../tokens/mask.js";
-import { formValue, globalValue } from "../tokens/signing.js";
+import { globalIssuer, issue, maskSecret } from "../tokens/signing.js";
 import type { SecretKeeper } from "./secret.js";
 import type { Source } from "./source.js";
 import type { Form } from "./types.js";
@@ -17,8 +16,9 @@ const XSRF_COOKIE = "XSRF-TOKEN";
 export class Issuer<Incoming> {
   readonly #source: Source<Incoming>;
   readonly #keeper: Secrets;
-  // A page with many tokens decodes and signs once. This goes with the request.
-  #key: { secret: string; bytes: Uint8Array; global?: Uint8Array } | undefined;
+  #secret: string | undefined;
+  // A page with many global tokens signs once. This goes with the request.
+  #issueGlobal: (() => string) | undefined;
   #page: URL | undefined;
 
   constructor(source: Source<Incoming>, keeper: Secrets) {
@@ -58,22 +58,21 @@ export class Issuer<Incoming> {
     if (!this.#source.settings.xsrfCookie || !this.#keeper.isKept(secret)) return;
     const context = this.#source.storeContext();
     if (verifyToken(secret, context.cookies(XSRF_COOKIE)[0])) return;
-    const token = mask(globalValue(decode32(secret) as Uint8Array));
-    context.setCookie(XSRF_COOKIE, token, { path: "/", sameSite: "lax", secure: context.https });
+    context.setCookie(XSRF_COOKIE, issue(secret), { path: "/", sameSite: "lax", secure: context.https });
   }
 
   #issue(secret: string, target?: TokenForm): string {
     const { settings, exchange } = this.#source;
-    if (this.#key?.secret !== secret) {
-      this.#key = { secret, bytes: decode32(secret) as Uint8Array };
+    if (this.#secret !== secret) {
+      this.#secret = secret;
+      this.#issueGlobal = undefined;
       exchange.reply().carriesToken = true;
       this.keepXsrfCookie(secret);
     }
-    const key = this.#key;
-    if (settings.isRack2) return toStandardBase64(mask(key.bytes));
-    if (target && settings.perFormTokens) return mask(formValue(key.bytes, target));
-    key.global ??= globalValue(key.bytes);
-    return mask(key.global);
+    if (settings.isRack2) return toStandardBase64(maskSecret(secret));
+    if (target && settings.perFormTokens) return issue(secret, target);
+    this.#issueGlobal ??= globalIssuer(secret);
+    return this.#issueGlobal();
   }
 
   /** Where the browser will post a form; undefined if a token must not go there. */
@@ -86,10 +85,7 @@ export class Issuer<Incoming> {
     if (base === undefined && /^(?:\/[\w~-]+)+$/.test(action)) return { path: action, method };
 
     const source = this.#source;
-    const target = source.exchange.target();
-    this.#page ??= new URL(
-      source.ownOrigin() + (target.startsWith("/") ? target : (resolve(target)?.pathname ?? "")),
-    );
+    this.#page ??= pageAt(source.ownOrigin(), source.exchange.target());
     // An empty action means the page itself, whatever <base> says.
     const url = resolve(action, (action && base !== undefined && resolve(base, this.#page)) || this.#page);
     const origin = url && originOf(url.href);
@@ -98,6 +94,12 @@ export class Issuer<Incoming> {
     const override = /^post$/i.test(method) ? overridesInQuery(url.search)[0] : undefined;
     return { path: url.pathname, method: override ?? method };
   }
+}
+
+/** A request's target may be a whole URL, or no path at all. Either way, the origin stays the app's own. */
+function pageAt(origin: string, target: string): URL {
+  const path = target.startsWith("/") ? target : resolve(target)?.pathname;
+  return new URL(path?.startsWith("/") ? origin + path : origin);
 }
 
 function resolve(text: string, base?: URL): URL | undefined {

@@ -195,9 +195,8 @@ export class Passage<Incoming> {
 /** Whether a safe method is still one after any override, applied already or yet to come. */
 function staysSafe<Incoming>(exchange: Exchange<Incoming>): boolean {
   if (!isSafeMethod(exchange.method)) return false;
-  const header = exchange.header("x-http-method-override");
   const overrides = overridesInQuery(exchange.target());
-  if (header !== undefined) overrides.push(...methodNames([header]));
+  overrides.push(...methodNames(exchange.header("x-http-method-override")));
   if (exchange.header("content-length") === undefined) return overrides.every(isSafeMethod);
   // Browsers send no length with a GET. With an override, this is a POST whose own method was overwritten.
   return (

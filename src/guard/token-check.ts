@@ -1,6 +1,5 @@
 import { isThenable } from "../policy/checks.js";
 import { methodNames, overridesInQuery } from "../policy/methods.js";
-import { decode32 } from "../tokens/encoding.js";
 import type { TokenForm } from "../tokens/index.js";
 import { scopeOf } from "../tokens/signing.js";
 import { type FieldParser, type FieldSink, fieldParser, readParsed } from "./body-fields.js";
@@ -15,7 +14,7 @@ const MOST_TOKENS = 8;
 /** Looks for a valid token in the headers and the body. Gives why there is none, or undefined for a pass. */
 export class TokenCheck<Incoming> implements FieldSink {
   readonly #source: Source<Incoming>;
-  readonly #secret: Uint8Array | undefined;
+  readonly #secret: string | undefined;
   readonly #tokens: unknown[] = [];
   readonly #overrides = new Set<string>();
   #hasSeenFile = false;
@@ -24,13 +23,14 @@ export class TokenCheck<Incoming> implements FieldSink {
 
   constructor(source: Source<Incoming>, keeper: SecretKeeper<Incoming>) {
     this.#source = source;
-    this.#secret = decode32(keeper.stored());
+    this.#secret = keeper.stored();
   }
 
   run(): Cause | undefined | Promise<Cause | undefined> {
     const { settings, exchange } = this.#source;
     for (const name of settings.headers) this.#addToken(exchange.header(name));
-    this.#addOverride([...overridesInQuery(exchange.target()), exchange.header("x-http-method-override")]);
+    for (const method of overridesInQuery(exchange.target())) this.#addOverride(method);
+    this.#addOverride(exchange.header("x-http-method-override"));
 
     const body = exchange.parsedBody();
     return body instanceof Promise ? body.then((late) => this.#searchBody(late)) : this.#searchBody(body);
@@ -68,7 +68,7 @@ export class TokenCheck<Incoming> implements FieldSink {
   }
 
   field(name: string, value: unknown): void {
-    if (name === "_method") this.#addOverride([value]);
+    if (name === "_method") this.#addOverride(value);
     else this.#addToken(value);
   }
 
@@ -105,7 +105,7 @@ export class TokenCheck<Incoming> implements FieldSink {
     return lostItsPlus ? "token-spaces" : "token-invalid";
   }
 
-  #judge(secret: Uint8Array): "global" | "form" | undefined {
+  #judge(secret: string): "global" | "form" | undefined {
     if (!this.#isJudged) {
       const form = this.#form();
       const scopes = this.#tokens.map((token) => scopeOf(secret, token, form));
@@ -129,8 +129,8 @@ export class TokenCheck<Incoming> implements FieldSink {
     this.#isJudged = false;
   }
 
-  #addOverride(values: unknown[]): void {
-    for (const method of methodNames(values)) {
+  #addOverride(value: unknown): void {
+    for (const method of methodNames(value)) {
       if (this.#overrides.size === 2 || this.#overrides.has(method)) continue;
       this.#overrides.add(method);
       this.#isJudged = false;

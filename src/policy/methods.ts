@@ -11,6 +11,8 @@ export function overridesInQuery(target: string): string[] {
   return methodNames(new URLSearchParams(target.slice(start)).getAll("_method"));
 }
 
-export function methodNames(values: readonly unknown[]): string[] {
-  return values.flat().flatMap((value) => (typeof value === "string" && value ? value.toUpperCase() : []));
+/** The methods in a field or header, which a parser may give as a list, in upper case. */
+export function methodNames(given: unknown): string[] {
+  if (given === undefined) return [];
+  return [given].flat().flatMap((value) => (typeof value === "string" && value ? value.toUpperCase() : []));
 }

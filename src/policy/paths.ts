@@ -1,6 +1,6 @@
 // Routers disagree on odd spellings of a path. Whichever way one reads it, the request must be checked.
 
-const DOUBTFUL = /\/\/|\/\.\.?(?:\/|$)|[\\;]|%(?:2e|2f|5c|25|00)|.\/$/i;
+const DOUBTFUL = /\/\/|\/\.\.?(?:\/|$)|[\\;]|[^!-~]|%(?:2e|2f|5c|25|00)|.\/$/i;
 
 export function isPathPattern(pattern: unknown): pattern is string {
   return typeof pattern === "string" && /^(?=\/)[^*?#\s]*(?:\/\*)?$/.test(pattern) && !pattern.includes("/:");
@@ -20,8 +20,8 @@ export function pathScope(only?: readonly string[], except?: readonly string[]):
     if (excluded.some((matches) => matches(path))) return false;
     if (!included) return true;
     const loose = loosen(path);
-    // A router may take these anywhere: `//host/admin`, `http://host/admin`, `/x/../admin`.
-    if (!/^\/(?![/\\])/.test(path) || /\/\.\.?\//.test(loose)) return true;
+    // A router may take these anywhere: `//host/admin`, `http://host/admin`, `/x/../admin`, `/ad<tab>min`.
+    if (!/^\/(?![/\\])[!-~]*$/.test(path) || /\/\.\.?\//.test(loose)) return true;
     return included.some((matches) => matches(loose));
   };
 }

@@ -8,7 +8,7 @@ import {
   synchronous,
   toList,
 } from "../policy/checks.js";
-import { decode32, is32Bytes } from "../tokens/encoding.js";
+import { decodeInto, is32Bytes } from "../tokens/encoding.js";
 import {
   ATTRIBUTE_RULES,
   attributesFor,
@@ -67,10 +67,10 @@ export function cookieStore<Incoming = unknown>(options: CookieStoreOptions<Inco
     const { name, attributes } = cookieFor(context);
     if (!signingKey) return context.cookies(name).find(is32Bytes);
     const binding = bindingOf(request);
+    const given = new Uint8Array(32);
     for (const value of context.cookies(name)) {
       const [secret, signed, extra] = value.split(".");
-      const given = decode32(signed);
-      if (!is32Bytes(secret) || !given || extra !== undefined) continue;
+      if (!is32Bytes(secret) || !decodeInto(given, signed) || extra !== undefined) continue;
       const key = keys.find((candidate) => isSameDigest(given, signature(candidate, secret, binding)));
       if (!key) continue;
       // Signed again, so that the old key can retire.
@@ -120,5 +120,5 @@ function bindingText(value: unknown): string {
 }
 
 function signature(key: Uint8Array, secret: string, binding: string): Uint8Array {
-  return hmac(key, `unforged.cookie.1:${secret}:${binding}`);
+  return hmac(key, `unforged.cookie.1:${secret}:${binding}`, new Uint8Array(32));
 }

@@ -6,60 +6,62 @@ const BLOCK = 64;
 const DIGEST = 32;
 const LONGEST_MESSAGE = 256;
 
-// Making a Buffer costs more than hashing one, so these are reused. Each use ends by wiping them.
-const inner = Buffer.alloc(BLOCK + LONGEST_MESSAGE * 3);
-const outer = Buffer.alloc(BLOCK + DIGEST);
-const scratch = Buffer.alloc(2 * DIGEST);
-const left = scratch.subarray(0, DIGEST);
-const right = scratch.subarray(DIGEST);
+// The inputs of HMAC's two hashes, side by side. Reused, and wiped after each use.
+const OUTER = 0;
+const INNER = BLOCK + DIGEST;
+const memory = new Uint8Array(INNER + BLOCK + 3 * LONGEST_MESSAGE);
+const words = new Int32Array(memory.buffer);
+const writer = Buffer.from(memory.buffer);
+const outerInput = memory.subarray(OUTER, INNER);
+let innerInput = memory.subarray(INNER);
 
-const wipe = (bytes: Uint8Array, length: number): unknown =>
-  Uint8Array.prototype.fill.call(bytes, 0, 0, length);
-
-/** HMAC-SHA256. Short input takes RFC 2104's two hashes directly, as `createHmac` is slow to set up. */
-export function hmac(key: Uint8Array, message: string): Uint8Array {
+/** HMAC-SHA256 into `digest`. Short input takes RFC 2104's two hashes directly, as `createHmac` is slow to set up. */
+export function hmac(key: Uint8Array, message: string | Uint8Array, digest: Uint8Array): Uint8Array {
   if (key.length > BLOCK || message.length > LONGEST_MESSAGE) {
-    return createHmac("sha256", key).update(message).digest();
+    digest.set(createHmac("sha256", key).update(message).digest());
+    return digest;
   }
-  for (let i = 0; i < BLOCK; i++) {
-    const byte = i < key.length ? (key[i] as number) : 0;
-    inner[i] = byte ^ 0x36;
-    outer[i] = byte ^ 0x5c;
+  memory.set(key, OUTER);
+  for (let i = 0; i < BLOCK / 4; i++) {
+    const word = words[OUTER / 4 + i] as number;
+    words[INNER / 4 + i] = word ^ 0x36363636;
+    words[OUTER / 4 + i] = word ^ 0x5c5c5c5c;
   }
-  const length = BLOCK + inner.write(message, BLOCK);
-  copyText(hash("sha256", new Uint8Array(inner.buffer, inner.byteOffset, length), "binary"), outer, BLOCK);
-  const digest = new Uint8Array(DIGEST);
-  copyText(hash("sha256", outer, "binary"), digest, 0);
-  wipe(inner, length);
-  wipe(outer, outer.length);
+  let length = message.length;
+  if (typeof message === "string") length = writer.write(message, INNER + BLOCK);
+  else memory.set(message, INNER + BLOCK);
+  const end = INNER + BLOCK + length;
+  if (innerInput.length !== BLOCK + length) innerInput = memory.subarray(INNER, end);
+
+  sha256(innerInput, memory, OUTER + BLOCK);
+  sha256(outerInput, digest, 0);
+  memory.fill(0, 0, end);
   return digest;
 }
 
-function copyText(text: string, target: Uint8Array, offset: number): void {
-  for (let i = 0; i < text.length; i++) target[offset + i] = text.charCodeAt(i);
+function sha256(input: Uint8Array, target: Uint8Array, offset: number): void {
+  // As a string, which is far cheaper to make than a Buffer.
+  const text = hash("sha256", input, "binary");
+  for (let i = 0; i < DIGEST; i++) target[offset + i] = text.charCodeAt(i);
 }
 
 /** Compares two 32-byte values in constant time. */
-export function isSameDigest(a: Uint8Array, b: Uint8Array): boolean {
-  left.set(a);
-  right.set(b);
-  const same = timingSafeEqual(left, right);
-  wipe(scratch, scratch.length);
-  return same;
+export const isSameDigest: (a: Uint8Array, b: Uint8Array) => boolean = timingSafeEqual;
+
+/** A view of some memory, of the kind that the two functions below work on fastest. */
+export function bytesOf(buffer: ArrayBuffer, offset: number, length: number): Uint8Array {
+  return Buffer.from(buffer, offset, length);
 }
 
-/** Up to 64 bytes as URL-safe, unpadded base64. */
+const asBuffer = (bytes: Uint8Array): Buffer =>
+  bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+
 export function toBase64Url(bytes: Uint8Array): string {
-  scratch.set(bytes);
-  const text = scratch.toString("base64url", 0, bytes.length);
-  wipe(scratch, scratch.length);
-  return text;
+  return asBuffer(bytes).toString("base64url");
 }
 
-/** Up to 64 bytes from base64 in either alphabet. The caller has checked the spelling. */
-export function fromBase64(text: string): Uint8Array {
-  const bytes = new Uint8Array(scratch.write(text, "base64"));
-  for (let i = 0; i < bytes.length; i++) bytes[i] = scratch[i] as number;
-  wipe(scratch, scratch.length);
-  return bytes;
+/** Decodes base64 in either alphabet, and counts the bytes. Any other character leaves the count short. */
+export function fromBase64(text: string, target: Uint8Array): number {
+  // Node would read only the low byte of a character past ASCII.
+  return Buffer.byteLength(text) === text.length ? asBuffer(target).write(text, "base64") : 0;
 }

@@ -2,8 +2,11 @@
 import { hmac as keyedHash } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 
-export function hmac(key: Uint8Array, message: string): Uint8Array {
-  return keyedHash(sha256, key, new TextEncoder().encode(message));
+export function hmac(key: Uint8Array, message: string | Uint8Array, digest: Uint8Array): Uint8Array {
+  digest.set(
+    keyedHash(sha256, key, typeof message === "string" ? new TextEncoder().encode(message) : message),
+  );
+  return digest;
 }
 
 export function isSameDigest(a: Uint8Array, b: Uint8Array): boolean {
@@ -12,12 +15,21 @@ export function isSameDigest(a: Uint8Array, b: Uint8Array): boolean {
   return difference === 0;
 }
 
+export function bytesOf(buffer: ArrayBuffer, offset: number, length: number): Uint8Array {
+  return new Uint8Array(buffer, offset, length);
+}
+
 export function toBase64Url(bytes: Uint8Array): string {
   const standard = btoa(String.fromCharCode(...bytes));
   return standard.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 
-export function fromBase64(text: string): Uint8Array {
-  const binary = atob(text.replaceAll("-", "+").replaceAll("_", "/"));
-  return Uint8Array.from(binary, (character) => character.charCodeAt(0));
+export function fromBase64(text: string, target: Uint8Array): number {
+  try {
+    const binary = atob(text.replaceAll("-", "+").replaceAll("_", "/"));
+    target.set(Array.from(binary, (character) => character.charCodeAt(0)));
+    return binary.length;
+  } catch {
+    return 0;
+  }
 }

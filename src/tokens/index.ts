@@ -1,13 +1,8 @@
 import { toBase64Url } from "#crypto";
-import { decode32 } from "./encoding.js";
-import { mask } from "./mask.js";
-import { formValue, globalValue, scopeOf } from "./signing.js";
+import type { TokenForm } from "./message.js";
+import { issue, scopeOf } from "./signing.js";
 
-/** Where a per-form token is good: the path as the browser sends it, and the method that the app acts on. */
-export interface TokenForm {
-  path: string;
-  method: string;
-}
+export type { TokenForm };
 
 /**
  * Makes a secret: 32 random bytes in URL-safe base64.
@@ -22,11 +17,8 @@ export function generateSecret(): string {
  * @example issueToken(secret, { path: "/planes", method: "post" });
  */
 export function issueToken(secret: string, form?: TokenForm): string {
-  const bytes = decode32(secret);
-  if (!bytes) throw new TypeError("unforged: the secret must be 32 bytes in base64. Use generateSecret().");
-  if (form === undefined) return mask(globalValue(bytes));
-  if (!isForm(form)) throw new TypeError('unforged: form must be like { path: "/planes", method: "post" }.');
-  return mask(formValue(bytes, form));
+  if (isFormOrNone(form)) return issue(secret, form);
+  throw new TypeError('unforged: form must be like { path: "/planes", method: "post" }.');
 }
 
 /**
@@ -34,11 +26,9 @@ export function issueToken(secret: string, form?: TokenForm): string {
  * @example verifyToken(secret, token, { path: "/planes", method: "post" });
  */
 export function verifyToken(secret: unknown, token: unknown, form?: TokenForm): boolean {
-  const bytes = decode32(secret);
-  if (!bytes || (form !== undefined && !isForm(form))) return false;
-  return scopeOf(bytes, token, form) !== undefined;
+  return isFormOrNone(form) && scopeOf(secret, token, form) !== undefined;
 }
 
-function isForm(form: Partial<TokenForm> | null): boolean {
-  return typeof form?.path === "string" && typeof form.method === "string";
+function isFormOrNone(form: Partial<TokenForm> | null | undefined): boolean {
+  return form === undefined || (typeof form?.path === "string" && typeof form.method === "string");
 }

@@ -1,34 +1,84 @@
-import { hmac, isSameDigest } from "#crypto";
-import { decode32 } from "./encoding.js";
-import type { TokenForm } from "./index.js";
-import { unmask } from "./mask.js";
+// A token is a fresh pad, then the pad XOR a value, so that no two pages repeat the value (the BREACH attack).
+import { bytesOf, hmac, isSameDigest, toBase64Url } from "#crypto";
+import { decodeInto } from "./encoding.js";
+import { messageFor, type TokenForm } from "./message.js";
 
-export function globalValue(secret: Uint8Array): Uint8Array {
-  return hmac(secret, "!real_csrf_token");
+const SIZE = 32;
+const WORDS = SIZE / 4;
+
+// Allocating costs as much as hashing, so this memory is reused: | pad | value | key | expected |.
+// Each exported function reads its arguments first, runs no one else's code, and wipes the memory as it returns.
+const memory = new Int32Array(4 * WORDS);
+const token = bytesOf(memory.buffer, 0, 2 * SIZE);
+const value = bytesOf(memory.buffer, SIZE, SIZE);
+const valueWords = memory.subarray(WORDS, 2 * WORDS);
+const key = bytesOf(memory.buffer, 2 * SIZE, SIZE);
+const expected = bytesOf(memory.buffer, 3 * SIZE, SIZE);
+
+// One call to the system's source yields many pads. Each byte is used once; pads are public.
+const pool = new Int32Array(512 * WORDS);
+let used = pool.length;
+
+/** A token for one form, or else for all. */
+export function issue(secret: string, form?: TokenForm): string {
+  const message = messageFor(form);
+  loadKey(secret);
+  hmac(key, message, value);
+  return wiped(mask(valueWords));
 }
 
-export function formValue(secret: Uint8Array, form: TokenForm): Uint8Array {
-  return hmac(secret, `${routedPath(form.path)}#${form.method.toLowerCase()}`);
+/** The secret itself, masked: all that rack-protection 2.0 reads. */
+export function maskSecret(secret: string): string {
+  loadKey(secret);
+  value.set(key);
+  return wiped(mask(valueWords));
 }
 
-/** The path as Rails' router hands it on: no query, no doubled or trailing slash, `%xx` in upper case. */
-function routedPath(path: string): string {
-  if (!/[?#%]|\/\/|\/$/.test(path)) return path;
-  return path
-    .replace(/[?#].*/s, "")
-    .replace(/\/+/g, "/")
-    .replace(/\/$/, "")
-    .replace(/%[\da-f]{2}/gi, (encoded) => encoded.toUpperCase());
+/** Signs once, for a request that needs many global tokens. */
+export function globalIssuer(secret: string): () => string {
+  loadKey(secret);
+  hmac(key, messageFor(), value);
+  const signed = wiped(valueWords.slice());
+  return () => wiped(mask(signed));
 }
 
 /** Says how far a token is good: everywhere, at this form only, or not at all. */
-export function scopeOf(secret: Uint8Array, token: unknown, form?: TokenForm): "global" | "form" | undefined {
-  const value = unmask(token);
-  if (!value) {
-    // Rails still takes the bare secret, from the days before masking.
-    const bare = decode32(token);
-    return bare && isSameDigest(bare, secret) ? "global" : undefined;
+export function scopeOf(secret: unknown, given: unknown, form?: TokenForm): "global" | "form" | undefined {
+  const formMessage = form && messageFor(form);
+  if (!decodeInto(key, secret)) return wiped(undefined);
+  // Rails still takes the bare secret, from the days before masking.
+  if (!decodeInto(token, given))
+    return wiped(decodeInto(value, given) && isSameDigest(value, key) ? "global" : undefined);
+  for (let i = 0; i < WORDS; i++) valueWords[i] = (valueWords[i] as number) ^ (memory[i] as number);
+  if (signs(messageFor()) || isSameDigest(value, key)) return wiped("global");
+  return wiped(formMessage && signs(formMessage) ? "form" : undefined);
+}
+
+function loadKey(secret: unknown): void {
+  if (decodeInto(key, secret)) return;
+  throw wiped(new TypeError("unforged: the secret must be 32 bytes in base64. Use generateSecret()."));
+}
+
+function signs(message: string | Uint8Array): boolean {
+  return isSameDigest(value, hmac(key, message, expected));
+}
+
+function mask(words: Int32Array): string {
+  if (used === pool.length) {
+    crypto.getRandomValues(pool);
+    used = 0;
   }
-  if (isSameDigest(value, globalValue(secret)) || isSameDigest(value, secret)) return "global";
-  return form && isSameDigest(value, formValue(secret, form)) ? "form" : undefined;
+  const from = used;
+  used += WORDS;
+  for (let i = 0; i < WORDS; i++) {
+    const pad = pool[from + i] as number;
+    memory[i] = pad;
+    valueWords[i] = pad ^ (words[i] as number);
+  }
+  return toBase64Url(token);
+}
+
+function wiped<const Result>(result: Result): Result {
+  for (let i = 0; i < 4 * WORDS; i++) memory[i] = 0;
+  return result;
 }

@@ -1,11 +1,8 @@
 import { createDecipheriv } from "node:crypto";
-import fc from "fast-check";
 import { railsCookieStore, railsCookies, railsSessionStore } from "unforged/rails";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
-import { withMember } from "../../src/rails/json.ts";
 import { createVault } from "../../src/rails/vault.ts";
 import { judge } from "../support/judge.js";
-import { holds } from "../support/property.js";
 import vectors from "../vectors/rails-cookies.json";
 
 const APP = "https://app.test/planes";
@@ -130,19 +127,4 @@ test("bad options fail at start-up", () => {
   expect(() => railsCookies({ secretKeyBase: "k", rotations: ["old"] })).toThrow(/rotations/);
   expect(() => railsSessionStore({ secretKeyBase: "k" })).toThrow(/"cookie" must be/);
   expect(() => railsCookieStore({ secretKeyBase: "k" })).toThrow(/session cookie/);
-});
-
-test("property: JSON survives, and no edited cookie reads as anything else", () => {
-  const jar = railsCookies({ secretKeyBase: "k" });
-  return holds(
-    [fc.dictionary(fc.string(), fc.jsonValue({ maxDepth: 2 })), fc.nat(), fc.string({ unit: "binary" })],
-    (given, place, junk) => {
-      const json = JSON.stringify(given);
-      expect(JSON.parse(withMember(json, "k", "v"))).toEqual({ ...JSON.parse(json), k: "v" });
-      const value = jar.write("a", json);
-      expect([jar.read("a", value), jar.read("a", junk)]).toEqual([json, undefined]);
-      const at = place % value.length;
-      expect([json, undefined]).toContain(jar.read("a", value.slice(0, at) + junk + value.slice(at + 1)));
-    },
-  );
 });

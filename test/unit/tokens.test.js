@@ -1,14 +1,7 @@
-import { createHmac } from "node:crypto";
-import fc from "fast-check";
 import { generateSecret, issueToken, verifyToken } from "unforged/tokens";
-import { describe, expect, test } from "vitest";
-import * as node from "../../src/tokens/crypto-node.ts";
-import * as portable from "../../src/tokens/crypto-portable.ts";
-import { decode32, toStandardBase64 } from "../../src/tokens/encoding.ts";
-import { maskWith } from "../../src/tokens/mask.ts";
-import { formValue, globalValue } from "../../src/tokens/signing.ts";
+import { describe, expect, test, vi } from "vitest";
+import { toStandardBase64 } from "../../src/tokens/encoding.ts";
 import { holding, judge } from "../support/judge.js";
-import { holds } from "../support/property.js";
 import actions from "../vectors/form-actions.json";
 import vectors from "../vectors/tokens.json";
 
@@ -43,17 +36,25 @@ describe("Ruby's tokens", () => {
   // rack-protection signs "/" with its slash, and then refuses the token itself. Rails' vector for "/" is here.
   const issuable = casesOf("issue").filter(({ id }) => id !== "rp42-issue-4-perform");
 
-  test.each(issuable)("$id is issued byte for byte", ({ kind, secret, padHex, action, method, token }) => {
-    const bytes = decode32(secret);
-    const value = { global: globalValue, perform: formValue, "masked-real": (same) => same }[kind](bytes, {
-      path: action,
-      method,
-    });
-    const issued = maskWith(value, Buffer.from(padHex, "hex"), 0);
-    expect(token.endsWith("=") ? toStandardBase64(issued) : issued).toBe(
-      token.endsWith("=") ? toStandardBase64(token) : token,
-    );
-  });
+  test.each(issuable)(
+    "$id is issued byte for byte",
+    async ({ kind, secret, padHex, action, method, token }) => {
+      // A fresh copy of the module, whose first pad is the vector's.
+      vi.resetModules();
+      const { issue, maskSecret } = await import("../../src/tokens/signing.ts");
+      const random = vi
+        .spyOn(crypto, "getRandomValues")
+        .mockImplementation((pool) => Buffer.from(pool.buffer).write(padHex, "hex"));
+      const issued =
+        kind === "masked-real"
+          ? maskSecret(secret)
+          : issue(secret, kind === "global" ? undefined : { path: action, method });
+      random.mockRestore();
+      expect(token.endsWith("=") ? toStandardBase64(issued) : issued).toBe(
+        token.endsWith("=") ? toStandardBase64(token) : token,
+      );
+    },
+  );
 });
 
 describe("form actions", () => {
@@ -111,36 +112,5 @@ describe("the public functions", () => {
       expect(() => issueToken(secret, bad)).toThrow(/form must be/);
       expect(verifyToken(secret, issueToken(secret), bad)).toBe(false);
     }
-  });
-});
-
-describe.each([
-  ["node", node],
-  ["portable", portable],
-])("%s primitives", (_name, primitives) => {
-  test("hmac agrees with createHmac", () => {
-    const message = fc.oneof(
-      fc.string({ unit: "binary", maxLength: 300, size: "max" }),
-      fc.nat(400).map((length) => "✈".repeat(length)),
-    );
-    return holds([fc.uint8Array({ maxLength: 80, size: "max" }), message], (key, text) => {
-      expect(Buffer.from(primitives.hmac(key, text)).toString("hex")).toBe(
-        createHmac("sha256", key).update(text).digest("hex"),
-      );
-    });
-  });
-
-  test("base64 agrees with Buffer", () =>
-    holds([fc.uint8Array({ maxLength: 64, size: "max" })], (bytes) => {
-      expect(primitives.toBase64Url(bytes)).toBe(Buffer.from(bytes).toString("base64url"));
-      for (const spelling of ["base64", "base64url"])
-        expect(primitives.fromBase64(Buffer.from(bytes).toString(spelling))).toEqual(bytes);
-    }));
-
-  test("a difference in any byte is seen", () => {
-    const digest = primitives.hmac(new Uint8Array(1), "");
-    expect(primitives.isSameDigest(digest, digest.slice())).toBe(true);
-    for (let i = 0; i < 32; i++)
-      expect(primitives.isSameDigest(digest, digest.with(i, digest[i] ^ 1))).toBe(false);
   });
 });

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { compilePage } from "unforged/html";
 import { expect, test } from "vitest";
 import { attribute, cut, readAsBrowser, streamed, tellingCsrf } from "../support/html.js";
+import { nearly } from "../support/mutations.js";
 import { holds } from "../support/property.js";
 
 const FIELD = '<input name="authenticity_token" value="OLD">';
@@ -138,4 +139,14 @@ test("in any page, no token is where parse5's reading forbids one", () =>
     const { fields, elsewhere } = fieldsOf(render(html, { addField }), scripting);
     expect(elsewhere).not.toContain("TOKEN");
     for (const { value, right } of fields) if (right === "") expect(value).not.toContain("TOKEN");
+  }));
+
+test("bytes that hold no token field come out as they went in", () =>
+  holds([nearly(soup), fc.uint8Array()], (html, noise) => {
+    const bytes = Buffer.concat([Buffer.from(`  ${html.replace(/authenticity|csrf/g, "x")}`), noise]);
+    expect(
+      bytes.equals(
+        compilePage(bytes, { param: "no_such_field" }).render({ ...tellingCsrf, param: "no_such_field" }),
+      ),
+    ).toBe(true);
   }));
