@@ -12,11 +12,16 @@ const MOST_RULES = 1000;
  * Says how to find a user's roles. Give the result to an adapter's `accessRule`, and to views.
  * @example const access = accessControl({ roles: (req) => req.user?.roles });
  */
-export function accessControl<
-  Incoming,
-  Result extends RolesResult | PromiseLike<RolesResult>,
-  Outgoing = never,
->(options: AccessOptions<Incoming, Result, Outgoing>): Access<Incoming, Result> {
+export function accessControl<Incoming, Outgoing = never>(
+  options: AccessOptions<Incoming, Outgoing, RolesResult>,
+): Access<Incoming, false>;
+export function accessControl<Incoming, Outgoing = never>(
+  options: AccessOptions<Incoming, Outgoing, PromiseLike<RolesResult>>,
+): Access<Incoming, true>;
+export function accessControl<Incoming, Outgoing = never>(
+  options: AccessOptions<Incoming, Outgoing>,
+): Access<Incoming>;
+export function accessControl<Incoming>(options: AccessOptions<Incoming>): Access<Incoming> {
   const rules = {
     roles: FUNCTION,
     guestRoles: listOf(isText, "a list of role names"),
@@ -64,5 +69,5 @@ export function accessControl<
     restrictTo: (request: Incoming, rule: string, render: () => unknown) =>
       andThen(deny(request, rule), (denial) => (denial ? "" : render())),
     [JUDGE]: judge,
-  } as unknown as Access<Incoming, Result>;
+  } as unknown as Access<Incoming>;
 }

@@ -6,7 +6,7 @@ export type Roles = string | Iterable<string>;
 /** What `roles` gives: the user's roles, or nothing when signed out. */
 export type RolesResult = Roles | null | undefined | false;
 
-export interface AccessOptions<Incoming, Result = RolesResult | PromiseLike<RolesResult>, Outgoing = never> {
+export interface AccessOptions<Incoming, Outgoing = never, Result = RolesResult | PromiseLike<RolesResult>> {
   roles: (request: Incoming) => Result;
   /** The roles of someone signed out. Without them, every rule denies that person. */
   guestRoles?: readonly string[] | undefined;
@@ -18,15 +18,15 @@ export interface AccessOptions<Incoming, Result = RolesResult | PromiseLike<Role
 }
 
 /** A promise of the value if `roles` is asynchronous, else the value itself. */
-type Answer<Result, Value> = Result extends PromiseLike<unknown> ? Promise<Value> : Value;
+type Answer<IsAsync, Value> = IsAsync extends true ? Promise<Value> : Value;
 
-export interface Access<Incoming, Result = unknown> {
+export interface Access<Incoming, IsAsync extends boolean = boolean> {
   /** Whether the rule holds for this request's user. */
-  readonly hasPermission: (request: Incoming, rule: string) => Answer<Result, boolean>;
+  readonly hasPermission: (request: Incoming, rule: string) => Answer<IsAsync, boolean>;
   /** What `render` gives if the rule holds, else an empty string. */
   readonly restrictTo: <Output>(
     request: Incoming,
     rule: string,
     render: () => Output,
-  ) => Answer<Result, Output | "">;
+  ) => Answer<IsAsync, Output | "">;
 }

@@ -1,5 +1,5 @@
-import type { IncomingMessage } from "node:http";
-import type { NextFunction, Request, RequestHandler, Response } from "express";
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Request, Response } from "express";
 import type { Access } from "../access/types.js";
 import { toSettings } from "../guard/settings.js";
 import type { Csrf, Options, PathScope } from "../guard/types.js";
@@ -14,7 +14,10 @@ declare global {
   }
 }
 
-export interface Protection extends RequestHandler {
+// Node's types, as with `express.json()`: Express's own would hide the types of a route's params.
+type Middleware = (req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void) => void;
+
+export interface Protection extends Middleware {
   /** Whether a WebSocket handshake may go ahead. */
   allowsUpgrade(req: IncomingMessage): boolean;
 }
@@ -25,9 +28,8 @@ export interface Protection extends RequestHandler {
  */
 export function protectFromForgery(options?: Options<Request, Response>): Protection {
   const settings = toSettings(options);
-  function protect(req: Request, res: Response, next: NextFunction): void {
-    admit(new ExpressExchange(settings, req, res, req, res), next);
-  }
+  const protect: Middleware = (req, res, next) =>
+    admit(new ExpressExchange(settings, req as Request, res as Response, req, res), next);
   return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
 }
 
@@ -37,7 +39,7 @@ export { tokenEndpoint } from "./node-base/token-endpoint.js";
  * Turns away requests in `scope` whose user does not meet the rule.
  * @example app.use(accessRule(access, "admin", { only: "/admin/*" }));
  */
-export function accessRule(access: Access<Request>, rule: string, scope?: PathScope): RequestHandler {
+export function accessRule(access: Access<Request>, rule: string, scope?: PathScope): Middleware {
   const check = nodeRule(ExpressExchange, access, rule, scope);
-  return (req, res, next) => check([req, res, req, res], next);
+  return (req, res, next) => check([req as Request, res as Response, req, res], next);
 }

@@ -32,6 +32,10 @@ class FastifyExchange extends NodeExchange<FastifyRequest, FastifyReply> {
     return this.request.routeOptions.config?.csrf === false;
   }
 
+  protected override slowAnswers(): string[] {
+    return ["send"];
+  }
+
   override varyBySite(): void {
     // Headers on Fastify's reply replace those on Node's.
     this.response.header("vary", varyBySite(this.response.getHeader("vary")?.toString()));

@@ -6,6 +6,10 @@ import { FetchExchange } from "./fetch-base/exchange.js";
 import { refusalResponse } from "./fetch-base/messages.js";
 
 export class HonoExchange extends FetchExchange<Context> {
+  override routedTarget(): string {
+    return this.request.req.path;
+  }
+
   override parsedBody(): unknown {
     const { req } = this.request;
     if (Object.keys(req.bodyCache).length === 0) return undefined;

@@ -65,5 +65,5 @@ export function accessRule(access: Access<Context>, rule: string, scope?: PathSc
   const check = fetchRule(access, rule, scope, (error) => {
     throw throwable(error);
   });
-  return async (c, next) => (await check(c, targetOf(c.req.raw))) ?? next();
+  return async (c, next) => (await check(c, targetOf(c.req.raw), c.req.path)) ?? next();
 }

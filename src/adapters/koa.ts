@@ -40,8 +40,13 @@ class KoaExchange extends NodeExchange<Context, undefined> {
     return true;
   }
 
-  override hasAnswered(): boolean {
-    return this.request.body !== undefined || this.request.status !== 404 || super.hasAnswered();
+  protected override watchForAnswer(): () => boolean {
+    const response = this.request.response as Context["response"] & { _explicitStatus?: boolean };
+    // The last is how Koa tells a 404 that was set from the one that it starts with.
+    const state = (): unknown[] => [response.body, response.status, response._explicitStatus];
+    const before = state();
+    const wasSent = super.watchForAnswer();
+    return () => wasSent() || state().some((value, i) => value !== before[i]);
   }
 }
 

@@ -19,6 +19,7 @@ interface KitEvent {
   request: Request;
   url: URL;
   locals: App.Locals;
+  route: { id: string | null };
   isDataRequest: boolean;
   isSubRequest: boolean;
 }
@@ -33,9 +34,18 @@ function targetOfEvent(event: KitEvent): string {
   return event.isDataRequest ? event.url.pathname : targetOf(event.request);
 }
 
+/** The route that was chosen, which a `reroute` hook may have changed, without its groups. */
+function routeOf(event: KitEvent): string {
+  return event.route?.id?.replace(/\/\([^/]*\)/g, "").replace(/^$/, "/") ?? targetOfEvent(event);
+}
+
 class KitExchange<Event extends KitEvent> extends FetchExchange<Event> {
   override target(): string {
     return targetOfEvent(this.request);
+  }
+
+  override routedTarget(): string {
+    return routeOf(this.request);
   }
 
   /** The server's own `fetch`, which never crosses the network. */
@@ -88,5 +98,6 @@ export function accessRule<Event extends KitEvent = KitEvent>(
   scope?: PathScope,
 ): Handle<Event> {
   const check = fetchRule(access, rule, scope);
-  return async ({ event, resolve }) => (await check(event, targetOfEvent(event))) ?? resolve(event);
+  return async ({ event, resolve }) =>
+    (await check(event, targetOfEvent(event), routeOf(event))) ?? resolve(event);
 }

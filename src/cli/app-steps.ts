@@ -1,5 +1,5 @@
 // Lists what a file does to its app, in the order it runs, and sorts each step by what it means for the guard.
-import type { CallExpression, Node } from "@babel/types";
+import type { CallExpression, NewExpression, Node } from "@babel/types";
 import { type App, chainStart } from "./find-app.js";
 import { importResolver } from "./imports.js";
 import { endOf, nameOf, nodesIn, startOf, textOf, unwrap } from "./source-file.js";
@@ -17,6 +17,7 @@ const PLAIN_PACKAGE =
   /^(?:@fastify\/|@koa\/|koa-|hono\/)?(?:body-?parser|body|formbody|multipart|cookie(?:-parser)?|morgan|logger|pino-http|cors|helmet|secure-headers|compress(?:ion)?|json|onerror|sensible|views?|(?:serve-)?(?:static|favicon))$/;
 const SETTINGS =
   /^(?:set|enable|disable|engine|on[A-Z]\w*|basePath|withTypeProvider|decorate\w*|set[A-Z]\w*|add(?:Schema|ContentTypeParser))$/;
+const DEEPEST = 4;
 const isFunction = (node: Node): boolean => /Function|Method|Class/.test(node.type);
 
 export function stepsOf(app: App): Step[] {
@@ -26,7 +27,9 @@ export function stepsOf(app: App): Step[] {
   const isApp = (node: Node): boolean =>
     node === app.origin || (/Identifier|MemberExpression/.test(node.type) && textOf(file, node) === app.name);
 
-  function kindOfMiddleware(given: Node, depth = 0): Kind {
+  const bodies = bodiesByName(nodes, app.origin);
+
+  function kindOfMiddleware(given: Node, hasPath = false, depth = 0): Kind {
     const node = unwrap(given);
     if (isFunction(node)) return "unknown";
     if (/Literal|Array/.test(node.type)) return "route";
@@ -40,15 +43,18 @@ export function stepsOf(app: App): Step[] {
       (each) => each.type === "VariableDeclarator" && !imported && nameOf(each.id) === nameOf(node),
     );
     if (value?.type === "VariableDeclarator" && value.init && depth < 3)
-      return kindOfMiddleware(value.init, depth + 1);
-    // The app's own module: only its name can tell.
-    return kindByName(`${textOf(file, made)} ${imported?.module ?? ""}`);
+      return kindOfMiddleware(value.init, hasPath, depth + 1);
+    // The app's own module: only its name can tell, and at a path, `sessions` is the sign-in routes.
+    return hasPath ? "route" : kindByName(`${textOf(file, made)} ${imported?.module ?? ""}`);
   }
 
-  function kindsOfCall(call: CallExpression): Kind[] {
+  function kindsOfCall(call: CallExpression | NewExpression): Kind[] {
     if (call.callee.type !== "MemberExpression" || !chainStart(call.callee.object, isApp)) {
-      // `session(options, app)` within `app.use(…)`, or `addRoutes(app)`.
-      return call.arguments.some(isApp) ? [kindOfMiddleware(call)] : [];
+      // `session(options, app)` within `app.use(…)`, `addRoutes({ app })` or `new Users(app)`.
+      const isData = (node: Node): boolean => /^(?:Object|Array|Spread|TS)/.test(node.type);
+      return call.arguments.some((given) => nodesIn(given, isData).some(isApp))
+        ? [kindOfMiddleware(call)]
+        : [];
     }
     const method = nameOf(call.callee.property) ?? "";
     const [first, second] = call.arguments;
@@ -60,46 +66,62 @@ export function stepsOf(app: App): Step[] {
       return [second && /plugins/.test(textOf(file, second)) ? "plain" : "route"];
     if (method === "register") return [isFunction(first) ? "route" : kindOfMiddleware(first)];
     if (method !== "use") return ["route"];
-    const hasPath = first.type === "StringLiteral";
-    const kinds = call.arguments.slice(hasPath ? 1 : 0).map((given) => kindOfMiddleware(given));
-    return hasPath && !/^\/?\*$/.test(first.value)
-      ? kinds.map((kind) => (kind === "unknown" ? "route" : kind))
-      : kinds;
+    const isPath = first.type === "StringLiteral";
+    const hasPath = isPath && !/^\/?\*$/.test(first.value);
+    const kinds = call.arguments.slice(isPath ? 1 : 0).map((given) => kindOfMiddleware(given, hasPath));
+    return hasPath ? kinds.map((kind) => (kind === "unknown" ? "route" : kind)) : kinds;
   }
 
-  /** The body of the method or function that a statement calls, if that works on the app. */
-  function calledBody(statement: Node): Node[] | undefined {
-    const call = statement.type === "ExpressionStatement" ? unwrap(statement.expression) : undefined;
-    if (call?.type !== "CallExpression") return undefined;
-    const name = textOf(file, call.callee);
-    for (const node of nodes) {
-      const isMethod =
-        (node.type === "ClassMethod" || node.type === "ClassPrivateMethod") &&
-        name === `this.${nameOf(node.key)}`;
-      if (!isMethod && !(node.type === "FunctionDeclaration" && name === nameOf(node.id))) continue;
-      if (nodesIn(node).some(isApp)) return node.body.body;
-    }
-    return undefined;
+  /** The statements of the method or hoisted function that a node names, unless they are being read already. */
+  function bodyNamedBy(node: Node, open: Node[][]): Node[] | undefined {
+    const body = /Identifier|MemberExpression/.test(node.type) ? bodies.get(textOf(file, node)) : undefined;
+    return body && !open.includes(body) && open.length < DEEPEST ? body : undefined;
   }
 
-  function stepsIn(statements: Node[], depth: number): Step[] {
+  function kindsIn(statement: Node, open: Node[][]): Kind[] {
+    // Callbacks count, as in `routes.forEach((route) => app.use(route))`.
+    return nodesIn(statement).flatMap((node): Kind[] => {
+      if (node.type === "CallExpression" || node.type === "NewExpression") return kindsOfCall(node);
+      // Under another name, anything may be done to the app.
+      const value =
+        node.type === "VariableDeclarator" ? node.init : node.type === "AssignmentExpression" && node.right;
+      if (value && !contains(node, app.origin) && isApp(unwrap(value))) return ["unknown"];
+      const body = bodyNamedBy(node, open);
+      return body?.flatMap((inner) => kindsIn(inner, [...open, body])) ?? [];
+    });
+  }
+
+  function stepsIn(statements: Node[], open: Node[][]): Step[] {
+    const isOwnCall = (node: Node): boolean =>
+      node.type === "CallExpression" && !!bodyNamedBy(node.callee, open);
     return statements.flatMap((statement) => {
-      const body = depth < 3 && calledBody(statement);
-      if (body) return stepsIn(body, depth + 1);
+      // `setUp()` or `main().catch(…)`: the line can go inside that function.
+      const call = statement.type === "ExpressionStatement" && chainStart(statement.expression, isOwnCall);
+      const body = call ? bodyNamedBy((call as CallExpression).callee, open) : undefined;
+      if (body?.some((inner) => nodesIn(inner).some(isApp))) return stepsIn(body, [...open, body]);
       if (isFunction(statement)) return [];
-      // Callbacks count, as in `routes.forEach((route) => app.use(route))`.
-      const kinds = new Set(
-        nodesIn(statement).flatMap((node) => (node.type === "CallExpression" ? kindsOfCall(node) : [])),
-      );
+      const kinds = new Set(kindsIn(statement, open));
       return kinds.size > 0 || contains(statement, app.origin) ? { statement, kinds } : [];
     });
   }
 
-  return stepsIn(homeOf(app, nodes), 0);
+  return stepsIn(homeOf(app, nodes), []);
+}
+
+/** The file's methods and hoisted functions, apart from any that holds the making of the app. */
+function bodiesByName(nodes: Node[], origin: Node): Map<string | undefined, Node[]> {
+  const bodies = new Map<string | undefined, Node[]>();
+  for (const node of nodes) {
+    if (contains(node, origin)) continue;
+    if (node.type === "FunctionDeclaration") bodies.set(nameOf(node.id), node.body.body);
+    if (node.type === "ClassMethod" || node.type === "ClassPrivateMethod")
+      bodies.set(`this.${nameOf(node.key)}`, node.body.body);
+  }
+  return bodies;
 }
 
 function kindByName(name: string): Kind {
-  return /session/i.test(name) && !/rout|passport/i.test(name)
+  return /session/i.test(name) && !/rout|controller|passport/i.test(name)
     ? "session"
     : /middleware|auth(?!.*rout)/i.test(name)
       ? "unknown"

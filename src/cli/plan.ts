@@ -9,6 +9,8 @@ import {
   applyEdits,
   type Change,
   endOf,
+  nameOf,
+  nodesIn,
   readSource,
   type SourceFile,
   startOf,
@@ -49,11 +51,19 @@ export function plan(given: string | undefined, findings: Findings): Change[] {
   const others =
     given && !dependencies.has("csurf") && !dependencies.has("unforged") ? [] : sourcesIn(root, findings);
   const sources = [...named, ...others.filter(({ path }) => !given || resolve(path) !== resolve(given))];
-  if (sources.some((file) => specifiersIn(file).some(({ value }) => /^(?:unforged\/)?csurf$/.test(value))))
+  if (sources.some((file) => specifiersIn(file).some(({ value }) => /^(?:unforged\/)?csurf$/.test(value)))) {
+    findings.notes.push("For the steps after the import, see node_modules/unforged/docs/csurf.md.");
     return sources.flatMap(swapCsurf);
+  }
 
   const app = chooseApp((given ? named : sources).flatMap(findApps), root, given);
   findings.framework = app.framework;
+  // Hono's routers are apps too, and the real one may come from a factory or a subclass.
+  const parent =
+    app.framework === "hono" && !given && sources.find((file) => file !== app.file && mountsApps(file));
+  if (parent && !USUAL_ENTRY.test(relative(root, app.file.path))) {
+    throw new Unsure(`${app.file.path} may be only a part of the app in ${parent.path}.`);
+  }
   return mountGuard(app);
 }
 
@@ -67,6 +77,12 @@ function chooseApp(apps: App[], root: string, given: string | undefined): App {
     .join(" and ");
   throw new Unsure(
     `found more than one app, at ${places}.${app.file === rival.file ? "" : " Name the file: unforged init <file>"}`,
+  );
+}
+
+function mountsApps({ program }: SourceFile): boolean {
+  return nodesIn(program).some(
+    (node) => node.type === "MemberExpression" && /^(?:route|mount)$/.test(nameOf(node.property) ?? ""),
   );
 }
 

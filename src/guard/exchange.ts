@@ -27,6 +27,8 @@ export interface Exchange<Incoming> {
   header(name: string): string | undefined;
   /** The path and query, mount prefix included. */
   target(): string;
+  /** The same after any rewrite so far, as the router will see it. */
+  routedTarget(): string;
   host(): string | undefined;
   isTls(): boolean;
   trustsProxy(): boolean;

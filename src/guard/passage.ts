@@ -90,7 +90,7 @@ export class Passage<Incoming> {
   #isExempt(): boolean {
     const { settings, exchange } = this.source;
     if (!settings.enabled || exchange.isExempt()) return true;
-    if (settings.inScope && !settings.inScope(exchange.target())) return true;
+    if (settings.inScope && !settings.inScope(exchange.target(), exchange.routedTarget())) return true;
     return settings.skips?.(exchange.request) === true;
   }
 

@@ -15,7 +15,7 @@ import {
   toList,
 } from "../policy/checks.js";
 import { normalOrigin, originMatcher } from "../policy/origins.js";
-import { isPathPattern, pathScope } from "../policy/paths.js";
+import { isPathPattern, pathScope, type ScopeTest } from "../policy/paths.js";
 import type { Mode } from "../policy/verdict.js";
 import { cookieStore } from "../stores/cookie-store.js";
 import type { Store } from "../stores/store.js";
@@ -31,7 +31,7 @@ export interface Settings<Incoming, Outgoing = never> {
   readonly origin: string | undefined;
   readonly trustProxy: boolean | undefined;
   readonly originCheck: boolean;
-  readonly inScope: ((target: string) => boolean) | undefined;
+  readonly inScope: ScopeTest | undefined;
   readonly skips: ((request: Incoming) => boolean) | undefined;
   readonly param: string;
   readonly readParam: ((request: Incoming) => unknown) | undefined;
@@ -52,7 +52,7 @@ const orFunction = ([isValid, expected]: Rule): Rule => [
 const PATHS = 'full paths like "/hooks/pay" or "/api/*", with no method or ":param"';
 const ORIGINS = listOf(
   (value) => isText(value) && originMatcher(value) !== undefined,
-  'origins like "https://a.example" or "https://*.example.com" (a scheme, no path, not "null" or "*")',
+  'origins like "https://a.example" or "https://*.example.com" (a scheme, no path or last slash, not "null" or "*")',
 );
 
 export const SCOPE_RULES: Record<keyof PathScope, Rule> = {
@@ -97,7 +97,9 @@ const RULES: Record<keyof Options, Rule> = {
 export function toSettings<Incoming, Outgoing>(
   options: Options<Incoming, Outgoing> = {},
 ): Settings<Incoming, Outgoing> {
-  if (isFunction((options as { pipe?: unknown } | null)?.pipe)) {
+  // Node's request, or Koa's or Hono's context.
+  const { pipe, req } = (options ?? {}) as { pipe?: unknown; req?: unknown };
+  if (pipe || req) {
     throw misconfigured("call protectFromForgery() to get the middleware: app.use(protectFromForgery()).");
   }
   checkOptions("protectFromForgery", options, RULES);
@@ -131,7 +133,7 @@ export function toSettings<Incoming, Outgoing>(
   };
 }
 
-export function scopeTest({ only, except }: PathScope): ((target: string) => boolean) | undefined {
+export function scopeTest({ only, except }: PathScope): ScopeTest | undefined {
   if (only === undefined && except === undefined) return undefined;
   return pathScope(only === undefined ? undefined : toList(only), toList(except ?? []));
 }

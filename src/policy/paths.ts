@@ -11,18 +11,20 @@ export function pathOf(target: string): string {
   return end === -1 ? target : target.slice(0, end);
 }
 
-/** Gives a test of whether `only` and `except` leave a request target in scope. */
-export function pathScope(only?: readonly string[], except?: readonly string[]): (target: string) => boolean {
+/** Whether `only` and `except` leave a request in scope, by its target as sent and as rewritten for the router. */
+export type ScopeTest = (target: string, routed: string) => boolean;
+
+export function pathScope(only: readonly string[] | undefined, except: readonly string[]): ScopeTest {
   const included = only?.map(widely);
-  const excluded = except?.map(narrowly) ?? [];
-  return (target) => {
+  const excluded = except.map(narrowly);
+  return (target, routed) => {
     const path = pathOf(target);
     if (excluded.some((matches) => matches(path))) return false;
-    if (!included) return true;
-    const loose = loosen(path);
-    // A router may take these anywhere: `//host/admin`, `http://host/admin`, `/x/../admin`, `/ad<tab>min`.
-    if (!/^\/(?![/\\])[!-~]*$/.test(path) || /\/\.\.?\//.test(loose)) return true;
-    return included.some((matches) => matches(loose));
+    // A router may take these anywhere: `//host/admin`, `http://host/admin`, `/ad<tab>min`, `/x/../admin`.
+    if (!included || !/^\/(?![/\\])[!-~]*$/.test(path) || /\/\.\.?\//.test(loosen(path))) return true;
+    // To some routers, a semicolon ends the path.
+    const readings = [path, pathOf(routed)].flatMap((each) => [each, each.replace(/;.*/s, "")]).map(loosen);
+    return included.some((matches) => readings.some(matches));
   };
 }
 

@@ -2,8 +2,9 @@
 import { promisify } from "node:util";
 import cookieSession from "cookie-session";
 import expressSession from "express-session";
+import * as expressAdapter from "unforged/express";
 import { tokenEndpoint } from "unforged/node";
-import { plainSession, respond } from "../conformance/app.js";
+import { plainSession, profiles, respond } from "../conformance/app.js";
 
 export const connectHost = {
   header: (req, name) => req.headers[name],
@@ -39,4 +40,9 @@ export async function connectHandler(req, res) {
 export function byProfile(entries) {
   const listeners = new Map(entries);
   return (req, res) => listeners.get(req.headers["x-profile"])(req, res);
+}
+
+export function expressListener(createApp, sessions) {
+  const appFor = (list) => createApp().use(sessions(), ...list, connectHandler);
+  return byProfile(profiles(expressAdapter, connectHost).map(([name, list]) => [name, appFor(list)]));
 }

@@ -9,7 +9,7 @@ export default {
   // Stryker would rewrite tsconfig.json through an API that TypeScript 7 lacks.
   tsconfigFile: "none",
   disableTypeChecks: false,
-  timeoutMS: 20_000,
+  timeoutMS: 10_000,
   reporters: ["progress-append-only", "clear-text", "json"],
   clearTextReporter: { reportTests: false, maxTestsToLog: 0 },
   incremental: true,

@@ -1,14 +1,23 @@
+import { BaseSequencer } from "vitest/node";
 import base from "../../vitest.config.js";
 
-// The tests that run the source in this process, and quickly.
+// The tests that run the source in this process, quickest first, as a mutant's run ends at its first failure.
+const include = [
+  ..."start-up policy stores guard passage decisions tokens frozen"
+    .split(" ")
+    .map((name) => `test/unit/${name}.test.js`),
+  "test/mutation/hosts.js",
+  "test/unit/express.test.js",
+  "test/properties/tokens.test.js",
+  "test/properties/requests.test.js",
+];
+const rank = ({ moduleId }) => include.findIndex((path) => moduleId.endsWith(path));
+
+class QuickestFirst extends BaseSequencer {
+  sort = (files) => files.toSorted((a, b) => rank(a) - rank(b));
+}
+
 export default {
   ...base,
-  test: {
-    ...base.test,
-    include: [
-      "test/unit/{access,decisions,express,frozen,guard,policy,start-up,stores,tokens,refresh-pages}.test.js",
-      "test/properties/{requests,tokens}.test.js",
-      "test/hosts/{express,fetch}.test.js",
-    ],
-  },
+  test: { ...base.test, include, isolate: false, testTimeout: 5000, sequence: { sequencer: QuickestFirst } },
 };

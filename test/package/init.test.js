@@ -134,6 +134,22 @@ await app.register(session, {});
     "src/index.tsx",
     `import { Hono } from "hono";\nimport { logger } from "hono/logger";\n${ESM("hono")}const app = new Hono<Env>();\napp.use("*", logger());\n«${USE}\n»app.get("/", (c) => c.html(<p />));\n`,
   ],
+  ...[
+    "new Users(app);",
+    "addRoutes({ app });",
+    "const server = app;\nserver.post('/', save);",
+    "if (isAdmin) adminRoutes();\nfunction adminRoutes() { app.post('/', save); }",
+    'app.use("/sessions", sessions);',
+  ].map((step) => [
+    `before ${step}`,
+    "app.js",
+    `import sessions from "./sessions.js";\n${EXPRESS}const app = express();\n«${USE}\n»${step}\napp.get("/", home);\n`,
+  ]),
+  [
+    "in a function whose promise is caught",
+    "app.js",
+    `${EXPRESS}const app = express();\nasync function main() {\n  «${USE}\n  »app.post("/", save);\n}\nmain().catch(fail);\n`,
+  ],
   [
     "in a chain",
     "index.ts",
@@ -286,4 +302,18 @@ test("--help, --version and bad usage", () => {
     status: 1,
     output: expect.stringContaining("does not exist"),
   });
+});
+
+test("a Hono router is not taken for an app that a factory makes", () => {
+  const router = 'import { Hono } from "hono";\nexport const books = new Hono();\n';
+  const { run, read } = project(
+    {
+      "src/index.ts":
+        'import { createFactory } from "hono/factory";\nexport default createFactory().createApp().route("/b", books);',
+      "src/books.ts": router,
+    },
+    "hono",
+  );
+  expect(run("--write")).toMatchObject({ status: 1, output: expect.stringContaining("may be only a part") });
+  expect(read("src/books.ts")).toBe(router);
 });

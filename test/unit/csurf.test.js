@@ -206,7 +206,7 @@ test("mode and trustedOrigins turn the header check on", async () => {
   expect(() => csurf({ mode: "headers" })).toThrow(/"mode" must be/);
 });
 
-test("the steps in docs/csurf.md break no open page", async () => {
+test("the steps in docs/csurf.md break no open page, whichever step made it", async () => {
   const old = () => csurf({ cookie: true, mode: "header-or-token" });
   const hasOldToken = (req) => Boolean(req.body?._csrf);
   const bridge = old();
@@ -215,15 +215,19 @@ test("the steps in docs/csurf.md break no open page", async () => {
     appWith(csurf({ cookie: true })),
     appWith(protectFromForgery({ onFailure: "report", logger: false }), csurf({ cookie: true })),
     appWith(protectFromForgery({ skip: hasOldToken, logger: false }), (req, res, next) =>
-      hasOldToken(req) ? bridge(req, res, next) : next(),
+      req.method === "GET" || hasOldToken(req) ? bridge(req, res, next) : next(),
     ),
   ];
   let app = steps[0];
   const agent = request.agent((req, res) => app(req, res));
-  const _csrf = (await agent.get("/")).body.old;
-  for (app of steps) {
-    await agent.post("/").type("form").send({ _csrf }).expect(200);
-    await agent.post("/").type("form").send({ _csrf: "a-b" }).expect(403);
+  let _csrf;
+  for (const maker of steps) {
+    app = maker;
+    _csrf = (await agent.get("/")).body.old;
+    for (app of steps) {
+      await agent.post("/").type("form").send({ _csrf }).expect(200);
+      await agent.post("/").type("form").send({ _csrf: "a-b" }).expect(403);
+    }
   }
   const authenticity_token = (await agent.get("/")).body.token;
   await agent.post("/").type("form").send({ authenticity_token }).expect(200);

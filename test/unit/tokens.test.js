@@ -50,6 +50,7 @@ describe("Ruby's tokens", () => {
           ? maskSecret(secret)
           : issue(secret, kind === "global" ? undefined : { path: action, method });
       random.mockRestore();
+      vi.resetModules();
       expect(token.endsWith("=") ? toStandardBase64(issued) : issued).toBe(
         token.endsWith("=") ? toStandardBase64(token) : token,
       );

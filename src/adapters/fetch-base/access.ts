@@ -10,13 +10,14 @@ export function fetchRule<Incoming>(
   rule: string,
   scope: PathScope | undefined,
   deny: (error: AccessError) => Response = refusalResponse,
-): (request: Incoming, target: string) => Promise<Response | undefined> {
+): (request: Incoming, target: string, routed?: string) => Promise<Response | undefined> {
   const check = routeRule(access, rule, scope);
-  return async (request, target) => {
+  return async (request, target, routed = target) => {
     let answered: Response | undefined;
     const outcome = await check({
       request,
       target: () => target,
+      routedTarget: () => routed,
       async answer(callback, error) {
         answered = asResponse(await callback(error, request, undefined as never));
         return answered !== undefined;

@@ -67,6 +67,10 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
     return targetOf(this.current);
   }
 
+  routedTarget(): string {
+    return this.target();
+  }
+
   host(): string | undefined {
     return this.header("host") ?? this.url().host;
   }

@@ -4,6 +4,7 @@ import { Reply, varyBySite } from "../../guard/reply.js";
 import { blankSession, renewSession, sessionOf } from "../../guard/sessions.js";
 import type { Settings } from "../../guard/settings.js";
 import { isFunction } from "../../policy/checks.js";
+import { ignoreSecondAnswer, watchCalls } from "./answers.js";
 import { peekBody } from "./body.js";
 import { gate } from "./gate.js";
 
@@ -12,6 +13,7 @@ const REPLY = Symbol.for("unforged.reply");
 /** What Connect-style middleware leaves on a request. */
 interface Extras {
   originalUrl?: string;
+  baseUrl?: string;
   originalMethod?: string;
   body?: unknown;
   session?: unknown;
@@ -52,6 +54,10 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
 
   target(): string {
     return this.req.originalUrl ?? this.req.url ?? "/";
+  }
+
+  routedTarget(): string {
+    return (this.req.baseUrl ?? "") + this.req.url;
   }
 
   host(): string | undefined {
@@ -117,13 +123,23 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
   }
 
   async answer<Failure>(callback: Responder<Failure, Incoming>, error: Failure): Promise<boolean> {
+    const hasAnswered = this.watchForAnswer();
     await callback(error, this.request, this.response as never);
-    // `res.render` and session hooks send a moment after they return.
-    if (!this.hasAnswered()) await new Promise(setImmediate);
-    return this.hasAnswered();
+    // Session hooks send a moment after they return.
+    if (!hasAnswered()) await new Promise(setImmediate);
+    if (hasAnswered()) return true;
+    ignoreSecondAnswer(this.res);
+    return false;
   }
 
-  hasAnswered(): boolean {
-    return this.res.headersSent || this.res.writableEnded;
+  /** Gives a test of whether the app has begun to answer since. */
+  protected watchForAnswer(): () => boolean {
+    const wasCalled = watchCalls(this.response as object, this.slowAnswers());
+    return () => wasCalled() || this.res.headersSent || this.res.writableEnded;
+  }
+
+  /** The response's methods that send only after they return. */
+  protected slowAnswers(): string[] {
+    return [];
   }
 }

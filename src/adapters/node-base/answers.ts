@@ -1,0 +1,28 @@
+// A user's `onFailure` or `onDenied` may begin an answer that reaches Node's response only later.
+import type { ServerResponse } from "node:http";
+
+type Methods = Record<string, (...values: unknown[]) => unknown>;
+
+/** Gives a test of whether one of these methods of the framework's response has been called since. */
+export function watchCalls(response: object, names: string[]): () => boolean {
+  const methods = response as Methods;
+  let wasCalled = false;
+  for (const name of names) {
+    const original = methods[name];
+    methods[name] = (...values) => {
+      wasCalled = true;
+      return original?.apply(response, values);
+    };
+  }
+  return () => wasCalled;
+}
+
+/** When an answer races with the refusal, the loser would throw where nothing catches, and end the process. */
+export function ignoreSecondAnswer(res: ServerResponse): void {
+  const methods = res as unknown as Methods;
+  for (const name of ["setHeader", "appendHeader", "removeHeader", "writeHead"]) {
+    const original = methods[name];
+    methods[name] = (...values) => (res.headersSent ? res : original?.apply(res, values));
+  }
+  res.on("error", () => {});
+}
