@@ -1,6 +1,5 @@
 import { misconfigured } from "../policy/checks.js";
 import { isSafeMethod, overridesInQuery } from "../policy/methods.js";
-import { originOf } from "../policy/origins.js";
 import { toStandardBase64 } from "../tokens/encoding.js";
 import { type TokenForm, verifyToken } from "../tokens/index.js";
 import { globalIssuer, issue, maskSecret } from "../tokens/signing.js";
@@ -88,8 +87,8 @@ export class Issuer<Incoming> {
     this.#page ??= pageAt(source.ownOrigin(), source.exchange.target());
     // An empty action means the page itself, whatever <base> says.
     const url = resolve(action, (action && base !== undefined && resolve(base, this.#page)) || this.#page);
-    const origin = url && originOf(url.href);
-    if (!url || !origin || !/^https?:/.test(origin)) return undefined;
+    if (!url || !/^https?:/.test(url.protocol)) return undefined;
+    const { origin } = url;
     if (origin !== this.#page.origin && !source.isOwn(origin) && !source.isTrusted(origin)) return undefined;
     const override = /^post$/i.test(method) ? overridesInQuery(url.search)[0] : undefined;
     return { path: url.pathname, method: override ?? method };

@@ -127,9 +127,7 @@ export class Passage<Incoming> {
   #settleToken(cause: Cause | undefined): Outcome | Promise<Outcome> {
     if (cause) return this.#fail(cause);
     const { settings, exchange } = this.source;
-    if (settings.mode !== "token" && settings.reporter.hasListener) {
-      settings.reporter.emit(this.#event("token-fallback"), exchange.request);
-    }
+    if (settings.mode !== "token") settings.reporter.emit(this.#event("token-fallback"), exchange.request);
     return this.#settle(BY_TOKEN);
   }
 

@@ -4,7 +4,6 @@ export interface Reporter<Incoming> {
   /** At most ten lines a minute for each topic, so that one flood cannot hide another kind of trouble. */
   warn(topic: string, message: string): void;
   emit(event: ForgeryEvent, request: Incoming): void;
-  readonly hasListener: boolean;
 }
 
 const LINES = 10;
@@ -37,7 +36,7 @@ export function createReporter<Incoming>(
     }
   }
 
-  return { warn, emit, hasListener: onEvent !== undefined };
+  return { warn, emit };
 }
 
 /** Makes a client's text fit for one log line. */

@@ -35,7 +35,7 @@ export class Source<Incoming> implements Evidence {
 
   isUnexpected(text: string): boolean {
     const expected = this.settings.origin;
-    if (expected === undefined || text === expected) return false;
+    if (expected === undefined) return false;
     const origin = normalOrigin(text);
     return origin === undefined || (origin !== expected && !namesHost(origin, this.host()));
   }

@@ -3,7 +3,8 @@ import base from "../../vitest.config.js";
 
 // The tests that run the source in this process, quickest first, as a mutant's run ends at its first failure.
 const include = [
-  ..."start-up policy stores guard passage decisions tokens frozen"
+  "test/mutation/loads.js",
+  ..."start-up policy source secrets token-search replies guard decisions tokens frozen"
     .split(" ")
     .map((name) => `test/unit/${name}.test.js`),
   "test/mutation/hosts.js",

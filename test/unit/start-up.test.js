@@ -94,3 +94,23 @@ test("Fetch asks where the session is", () => {
   for (const options of [{ store: sessionStore() }, { onFailure: "reset-session" }])
     expect(() => protectFetch(options)).toThrow(/sessionStore\(\{ session/);
 });
+
+test.each([
+  { onFailure: "exception" },
+  { format: "rails" },
+  { scriptGuard: true },
+  { scriptGuard: false },
+  { origin: "http://a.test" },
+  { header: ["X-Cookie", "Cookie-Token"] },
+])("%o is taken", (options) => expect(protectFromForgery(options)).toBeTypeOf("function"));
+
+test.each([
+  [() => protectFromForgery({ format: "" }), 'must be one of "rails", "rack2".'],
+  [() => sessionStore({ key: "" }), "must be a non-empty string."],
+  [() => cookieStore({ name: "" }), 'cookieStore() option "name" must be a cookie name.'],
+  [() => cookieStore({ domain: "a_.test" }), 'must be like "example.com".'],
+  [() => cookieStore({ domain: "a.-b" }), 'must be like "example.com".'],
+  [() => cookieStore({ domain: "a.b-" }), 'must be like "example.com".'],
+  [() => cookieStore({ path: "a/" }), 'must be like "/app".'],
+  [() => cookieStore({ maxAge: 0 }), "must be a whole number of seconds."],
+])("%s says what to give", (start, words) => expect(start).toThrow(words));

@@ -115,3 +115,24 @@ describe("the public functions", () => {
     }
   });
 });
+
+test("no key is left in the reused memory after a call", async () => {
+  vi.resetModules();
+  const from = vi.spyOn(Buffer, "from");
+  const fresh = await import("unforged/tokens");
+  const memories = from.mock.calls
+    .map(([first]) => first)
+    .filter((first) => first instanceof ArrayBuffer && first.byteLength < 2048);
+  from.mockRestore();
+  vi.resetModules();
+  expect(new Set(memories).size).toBe(2);
+  const secret = generateSecret();
+  for (const call of [
+    () => fresh.issueToken(secret),
+    () => fresh.verifyToken(secret, issueToken(secret)),
+    () => fresh.verifyToken(secret, "x"),
+  ]) {
+    call();
+    expect(memories.some((memory) => new Uint8Array(memory).some(Boolean))).toBe(false);
+  }
+});

@@ -1,0 +1,88 @@
+import { describe, expect, test } from "vitest";
+import { andThen } from "../../src/policy/checks.ts";
+import { isSafeMethod, methodNames, overridesInQuery } from "../../src/policy/methods.ts";
+import { namesHost, normalOrigin, originMatcher } from "../../src/policy/origins.ts";
+import { isPathPattern, pathScope } from "../../src/policy/paths.ts";
+import { is32Bytes } from "../../src/tokens/encoding.ts";
+import { messageFor } from "../../src/tokens/message.ts";
+
+test("methods", () => {
+  const methods = "GET HEAD OPTIONS TRACE QUERY POST PUT PATCH DELETE CONNECT get".split(" ");
+  expect(methods.filter(isSafeMethod)).toEqual(methods.slice(0, 5));
+  expect(methodNames(["put", "", 7, {}, null])).toEqual(["PUT"]);
+  expect(["/?_method=put", "/a?%5Fmethod=put", "/a&_method=put", "/?a=1"].map(overridesInQuery)).toEqual([
+    ["PUT"],
+    ["PUT"],
+    [],
+    [],
+  ]);
+});
+
+test("origins", () => {
+  expect(
+    ["HTTPS://A.test:443", "h2c://a.test", "blob:https://a.test", " https://a.test", "https:/a://b"].map(
+      normalOrigin,
+    ),
+  ).toEqual(["https://a.test", "h2c://a.test", undefined, undefined, undefined]);
+  expect(namesHost("https://a.test", "A.test:443")).toBe(true);
+  for (const [origin, host] of [
+    ["https://undefined", undefined],
+    ["xhttps://a.test", "a.test"],
+    ["undefineda://b", "a://b"],
+  ]) {
+    expect(namesHost(origin, host)).toBe(false);
+  }
+  expect(
+    ["https://b.a.test", "https://.a.test", "https://a.test"].map(originMatcher("https://*.a.test")),
+  ).toEqual([true, false, false]);
+});
+
+describe("paths", () => {
+  const checked = (scope, paths) => paths.filter((path) => scope(path, path));
+
+  test("`only` covers each pattern, exactly or with all below it", () => {
+    const scope = pathScope(["/pay", "/admin/*"], []);
+    const inside = [
+      "/pay",
+      "/PAY/",
+      "/p%61y",
+      "/pay;a/b",
+      "/admin",
+      "/admin/a",
+      "/./a",
+      "/a/../b",
+      "/a\tb",
+      "http://a/b",
+    ];
+    expect(checked(scope, [...inside, "/pay/a", "/payday", "/administer", "/"])).toEqual(inside);
+    expect([scope("/en/pay", "/pay?a"), scope("/pay", "/a"), scope("/en/a", "/a")]).toEqual([
+      true,
+      true,
+      false,
+    ]);
+  });
+
+  test("`except` frees a pattern in its one spelling", () => {
+    const scope = pathScope(undefined, ["/pay", "/hooks/*", "/😀"]);
+    const doubtful = ["/pay/", "/pax", "/pa", "/hooks/./a", "/hooks/a/..", "/hooks/a/.", "/hooks/a b"];
+    expect(checked(scope, [...doubtful, "/pay", "/pay?a", "/hooks/a", "/%F0%9F%98%80"])).toEqual(doubtful);
+    expect(["/pay", "/hooks/*", "/*"].every(isPathPattern)).toBe(true);
+  });
+
+  test("a token signs the path as Rails routes it", () => {
+    expect(["/a%c3%a9", "/a/", "/a//b"].map((path) => messageFor({ path, method: "PUT" }))).toEqual([
+      "/a%C3%A9#put",
+      "/a#put",
+      "/a/b#put",
+    ]);
+    expect(messageFor({ path: "/100%a", method: "post" })).toBe("/100%a#post");
+  });
+});
+
+test("a list that holds a secret is not one", () => {
+  expect([is32Bytes("A".repeat(43)), is32Bytes(["A".repeat(43)])]).toEqual([true, false]);
+});
+
+test("andThen waits only for a promise", async () => {
+  expect([andThen(1, String), await andThen(Promise.resolve(2), String)]).toEqual(["1", "2"]);
+});
