@@ -1,5 +1,6 @@
 import { misconfigured } from "../policy/checks.js";
 import { isSafeMethod, overridesInQuery } from "../policy/methods.js";
+import { parseUrl } from "../policy/origins.js";
 import { toStandardBase64 } from "../tokens/encoding.js";
 import { type TokenForm, verifyToken } from "../tokens/index.js";
 import { globalIssuer, issue, maskSecret } from "../tokens/signing.js";
@@ -86,7 +87,7 @@ export class Issuer<Incoming> {
     const source = this.#source;
     this.#page ??= pageAt(source.ownOrigin(), source.exchange.target());
     // An empty action means the page itself, whatever <base> says.
-    const url = resolve(action, (action && base !== undefined && resolve(base, this.#page)) || this.#page);
+    const url = parseUrl(action, (action && base !== undefined && parseUrl(base, this.#page)) || this.#page);
     if (!url || !/^https?:/.test(url.protocol)) return undefined;
     const { origin } = url;
     if (origin !== this.#page.origin && !source.isOwn(origin) && !source.isTrusted(origin)) return undefined;
@@ -97,12 +98,8 @@ export class Issuer<Incoming> {
 
 /** A request's target may be a whole URL, or no path at all. Either way, the origin stays the app's own. */
 function pageAt(origin: string, target: string): URL {
-  const path = target.startsWith("/") ? target : resolve(target)?.pathname;
+  const path = target.startsWith("/") ? target : parseUrl(target)?.pathname;
   return new URL(path?.startsWith("/") ? origin + path : origin);
-}
-
-function resolve(text: string, base?: URL): URL | undefined {
-  return URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
 }
 
 export function hiddenField(param: string, token: string): string {

@@ -7,9 +7,17 @@ export function normalOrigin(text: string): string | undefined {
 
 /** The origin of a URL. Unlike `URL.origin`, this keeps `capacitor://localhost` apart from `null`. */
 export function originOf(text: string): string | undefined {
-  if (!URL.canParse(text)) return undefined;
-  const url = new URL(text);
-  return `${url.protocol}//${url.host}`.toLowerCase();
+  const url = parseUrl(text);
+  return url && `${url.protocol}//${url.host}`.toLowerCase();
+}
+
+/** Not by `URL.canParse`, which on Node 20 misreads Latin-1 text and so disagrees with the constructor. */
+export function parseUrl(text: string, base?: URL): URL | undefined {
+  try {
+    return new URL(text, base);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Whether a normal web origin has this host and port. The host may spell out the default port. */

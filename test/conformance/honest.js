@@ -306,6 +306,7 @@ export function honestCases({ visit, has }) {
       [OWN, "https://evil.test"],
       "app.test",
       "https://[",
+      "https://\xc5\x81",
       `${OWN}/`,
       "https://evil.test@app.test",
     ]) {

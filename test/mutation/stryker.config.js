@@ -12,6 +12,5 @@ export default {
   timeoutMS: 10_000,
   reporters: ["progress-append-only", "clear-text", "json"],
   clearTextReporter: { reportTests: false, maxTestsToLog: 0 },
-  incremental: true,
   thresholds: { break: 95 },
 };

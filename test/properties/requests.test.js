@@ -19,7 +19,7 @@ const stranger = tokenOf(secretOf("stranger"));
 const maybe = (arbitrary, freq = 3) => fc.option(arbitrary, { nil: undefined, freq });
 const seldom = (arbitrary) => fc.oneof({ weight: 5, arbitrary: fc.constant(undefined) }, arbitrary);
 const guard = (options) => protectFromForgery({ logger: false, ...options });
-const urlOf = (text, base) => (URL.canParse(text, base) ? new URL(text, base) : undefined);
+const urlOf = (text, base) => URL.parse(text, base) ?? undefined;
 
 /** With no socket in between, so that texts which Node's parser would stop arrive too. */
 function pass(protect, headers, url = "/", method = "POST") {

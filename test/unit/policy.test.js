@@ -18,6 +18,13 @@ test("methods", () => {
   ]);
 });
 
+test("an origin in Latin-1 is read as the URL parser reads it", () => {
+  expect(["https://é.test", "https://\xc5\x81"].map(normalOrigin)).toEqual([
+    "https://xn--9ca.test",
+    undefined,
+  ]);
+});
+
 test("origins", () => {
   expect(
     ["HTTPS://A.test:443", "h2c://a.test", "blob:https://a.test", " https://a.test", "https:/a://b"].map(

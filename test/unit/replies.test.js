@@ -1,4 +1,5 @@
 // What the guard says and does to a response: hints, caching headers and the script guard.
+import { protectFromForgery } from "unforged/fetch";
 import { generateSecret, issueToken } from "unforged/tokens";
 import { describe, expect, test, vi } from "vitest";
 import { varyBySite } from "../../src/guard/reply.ts";
@@ -45,7 +46,7 @@ test.each([
   ],
   [{ "content-type": FORM }, /^token-missing: no token/, { bodyLimit: 3 }, () => "a=1"],
   [{ "content-type": FORM }, /^token-missing: the body stalled or broke off/, {}, broken],
-])("the hint for %o is %s", async (headers, hint, options = {}, body = () => undefined) => {
+])("hint %#: %j", async (headers, hint, options = {}, body = () => undefined) => {
   const onEvent = vi.fn();
   await judge({ store: holding(secret), onEvent, ...options }, APP, {
     method: "POST",
@@ -134,8 +135,18 @@ describe("the script guard", () => {
     [{ "x-requested-with": "XMLHttpRequest" }, {}, 200, "strict"],
     [{ "x-requested-with": "XMLHttpRequests" }, {}, 403, "strict"],
     [{ "x-requested-with": "not XMLHttpRequest" }, {}, 403, "strict"],
-  ])("%o, answered with %o, gets %i", async (sent, answered, status, scriptGuard = true) => {
+  ])("%j, answered with %j, gets %i", async (sent, answered, status, scriptGuard = true) => {
     expect((await load(sent, answered, { scriptGuard })).response.status).toBe(status);
+  });
+
+  test("of an inner guard holds, though an outer one exempts the path", async () => {
+    const script = () => new Response("", { headers: { "content-type": "text/javascript" } });
+    const statusFor = async (site) => {
+      const init = { headers: { cookie: "a=1", "sec-fetch-site": site } };
+      const inner = (_csrf, request) => protectFromForgery({ logger: false })(request, script);
+      return (await judge({ except: "/" }, APP, init, inner)).response.status;
+    };
+    expect([await statusFor("cross-site"), await statusFor("same-origin")]).toEqual([403, 200]);
   });
 
   test("gives its verdict and its hint", async () => {

@@ -39,6 +39,7 @@ test.each([
     /^token-missing/,
   ],
   ["a body that is parsed late", { body: Promise.resolve({ authenticity_token: token }) }, /^token$/],
+  ["a body that is parsed late, with no token", { body: Promise.resolve({}) }, /^token-missing/],
   [
     "a body kept as bytes",
     { headers: { "content-type": ` ${FORM} ; a=b` }, body: Buffer.from(`authenticity_token=${token}`) },
@@ -105,6 +106,12 @@ describe("a streamed body", () => {
       0,
     ]);
     expect(await search(FORM, ["a=1"], { "x-csrf-token": token }, null)).toEqual(["secret-missing", 0]);
+  });
+
+  test("is read on after a per-form token, for a _method that would void it", async () => {
+    const first = `authenticity_token=${tokenFor("post")}&`;
+    expect(await search(FORM, [first, "a=1"])).toEqual(["token", 2]);
+    expect(await search(FORM, [first, "_method=delete"])).toEqual(["token-invalid", 2]);
   });
 
   test("is read up to the first file after a per-form token, and past a file that comes before any", async () => {
