@@ -20,12 +20,18 @@ export function pathScope(only: readonly string[] | undefined, except: readonly 
   return (target, routed) => {
     const path = pathOf(target);
     if (excluded.some((matches) => matches(path))) return false;
-    // A router may take these anywhere: `//host/admin`, `http://host/admin`, `/ad<tab>min`, `/x/../admin`.
-    if (!included || !/^\/(?![/\\])[!-~]*$/.test(path) || /\/\.\.?\//.test(loosen(path))) return true;
+    if (!included || couldLeadAnywhere(path)) return true;
     // To some routers, a semicolon ends the path.
     const readings = [path, pathOf(routed)].flatMap((each) => [each, each.replace(/;.*/s, "")]).map(loosen);
     return included.some((matches) => readings.some(matches));
   };
+}
+
+function couldLeadAnywhere(path: string): boolean {
+  // `//host/admin`, `http://host/admin`, `/ad<tab>min`, `/x/../admin`.
+  if (!/^\/(?![/\\])[!-~]*$/.test(path) || /\/\.\.?\//.test(loosen(path))) return true;
+  // `/;a%2fb/admin`: where the parameter ends depends on whether a router drops it or decodes it first.
+  return path.split("/").some((segment) => /^[^;]*;.*[/\\]/s.test(decode(decode(segment))));
 }
 
 function narrowly(pattern: string): (path: string) => boolean {

@@ -138,19 +138,20 @@ test("cookies: a bound secret counts only with its own signature", async () => {
   expect(outcomes).toEqual(["secret-missing", "token", "token-invalid"]);
 });
 
-/** The paths that various routers could take a request target for. */
+const ROUTER_STEPS = [
+  (path) => path.replace(/%[0-7][\da-f]/gi, decodeURIComponent),
+  (path) => posix.normalize(path.replaceAll("\\", "/")),
+  (path) => path.replace(/;[^/]*/g, ""),
+];
+
+/** The paths that various routers could take a request target for: by any of those steps, in any order. */
 function readingsOf(target) {
+  const after = (steps) => (path) => [
+    path,
+    ...steps.flatMap((step) => after(steps.filter((other) => other !== step))(step(path))),
+  ];
   const raw = target.split(/[?#]/)[0];
-  const decoded = (path) => path.replace(/%[0-7][\da-f]/gi, decodeURIComponent);
-  const paths = [raw, urlOf(target, "http://app.test")?.pathname ?? raw].flatMap((path) => [
-    path,
-    decoded(path),
-  ]);
-  return paths.flatMap((path) => [
-    path,
-    posix.normalize(path.replaceAll("\\", "/")),
-    path.replace(/;[^/]*/g, ""),
-  ]);
+  return [raw, urlOf(target, "http://app.test")?.pathname ?? raw].flatMap(after(ROUTER_STEPS));
 }
 
 test("paths: a request is exempt only if every router would agree", async () => {

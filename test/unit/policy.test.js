@@ -60,8 +60,13 @@ describe("paths", () => {
       "/a/../b",
       "/a\tb",
       "http://a/b",
+      "/a;%5c%2E%2e/admin/b",
+      "/;a%2fb/admin",
+      "/;\\admin",
+      "/%3ba%252fb/admin",
     ];
-    expect(checked(scope, [...inside, "/pay/a", "/payday", "/administer", "/"])).toEqual(inside);
+    const outside = ["/pay/a", "/payday", "/administer", "/", "/a;b/c", "/a%2fb;c", "/a%3bb/c%2fd"];
+    expect(checked(scope, [...inside, ...outside])).toEqual(inside);
     expect([scope("/en/pay", "/pay?a"), scope("/pay", "/a"), scope("/en/a", "/a")]).toEqual([
       true,
       true,
