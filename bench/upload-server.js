@@ -34,7 +34,8 @@ async function upload(port) {
 
 function listenerFor(protect) {
   if (role === "express") {
-    return express().use(protect ?? [], async (req, res) => res.send(await count(req, req.csrf)));
+    const app = protect ? express().use(protect) : express();
+    return app.use(async (req, res) => res.send(await count(req, req.csrf)));
   }
   const handler = async ({ body }, csrf) => new Response(await count(body, csrf));
   return async (req, res) => {
