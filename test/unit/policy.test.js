@@ -74,6 +74,11 @@ describe("paths", () => {
     ]);
   });
 
+  test("`only` sees past a parameter in any segment", () => {
+    const paths = ["/a;v=1/b", "/a;/b", "/a;v=1/b;w=2", "/a;v=1/c"];
+    expect(checked(pathScope(["/a/b"], []), paths)).toEqual(paths.slice(0, 3));
+  });
+
   test("`except` frees a pattern in its one spelling", () => {
     const scope = pathScope(undefined, ["/pay", "/hooks/*", "/😀"]);
     const doubtful = ["/pay/", "/pax", "/pa", "/hooks/./a", "/hooks/a/..", "/hooks/a/.", "/hooks/a b"];

@@ -46,7 +46,7 @@ test.each([
   ],
   [{ "content-type": FORM }, /^token-missing: no token/, { bodyLimit: 3 }, () => "a=1"],
   [{ "content-type": FORM }, /^token-missing: the body stalled or broke off/, {}, broken],
-])("hint %#: %j", async (headers, hint, options = {}, body = () => undefined) => {
+])("hint %#", async (headers, hint, options = {}, body = () => undefined) => {
   const onEvent = vi.fn();
   await judge({ store: holding(secret), onEvent, ...options }, APP, {
     method: "POST",
@@ -61,6 +61,14 @@ test("report mode says what it would refuse", async () => {
   const warn = vi.fn();
   await judge({ onFailure: "report", logger: { warn } }, APP, { method: "POST" });
   expect(warn.mock.lastCall[0]).toMatch(/^unforged: would refuse POST \/: token-missing/);
+});
+
+test("report mode leaves the cookies alone, both ways", async () => {
+  const echo = (_csrf, { headers }) =>
+    new Response("", { headers: { "set-cookie": `${headers.get("cookie")}` } });
+  const init = { method: "POST", headers: { cookie: "sid=1" } };
+  const { response } = await judge({ onFailure: "report" }, APP, init, echo);
+  expect(response.headers.get("set-cookie")).toBe("sid=1");
 });
 
 test("a token is a fallback only where a header would have done", async () => {
