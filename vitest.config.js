@@ -17,7 +17,7 @@ export default defineConfig({
   resolve: { alias: [...entries, { find: "#crypto", replacement: here("src/tokens/crypto-node.ts") }] },
   test: {
     include: ["test/**/*.test.js"],
-    exclude: ["test/runtimes/**"],
+    exclude: ["**/node_modules/**", "test/runtimes/**"],
     testTimeout: 30_000,
     hookTimeout: 180_000,
   },

@@ -1,6 +1,7 @@
 // Compiles src/ file by file, so that the published code reads like the source.
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { bundle } from "./bundle.js";
 
@@ -15,7 +16,8 @@ for (const project of ["tsconfig.json", "tsconfig.cjs.json"]) {
 writeFileSync("dist/cjs/package.json", '{ "type": "commonjs", "sideEffects": false }\n');
 for (const file of readdirSync("dist/cjs", { recursive: true }).filter((name) => name.endsWith(".js"))) {
   const path = `dist/cjs/${file}`;
-  writeFileSync(path, readFileSync(path, "utf8").replace('"#crypto"', '"../tokens/crypto-node.js"'));
+  const twin = relative(dirname(path), "dist/cjs/tokens/crypto-node.js").replaceAll(sep, "/");
+  writeFileSync(path, readFileSync(path, "utf8").replace('"#crypto"', `"./${twin}"`));
 }
 
 bundle("src/html/htmlparser.ts", "dist/cjs/html/htmlparser.js", { format: "cjs" });

@@ -1,4 +1,4 @@
-export { ForgeryError } from "./guard/error.js";
+export { ForgeryError } from "./guard/refusal/error.js";
 export type { Csrf, ForgeryEvent, Form, Options, PathScope } from "./guard/types.js";
 export type { Mode, Reason, Verdict } from "./policy/verdict.js";
 export { type CookieStoreOptions, cookieStore } from "./stores/cookie-store.js";

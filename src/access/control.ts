@@ -1,6 +1,7 @@
-import { createReporter, printable } from "../guard/reporter.js";
+import { createReporter, printable } from "../guard/refusal/reporter.js";
 import { LOGGER_RULE } from "../guard/settings.js";
-import { andThen, checkOptions, FUNCTION, isText, isThenable, listOf } from "../policy/checks.js";
+import { andThen, isThenable } from "../options/callbacks.js";
+import { checkOptions, FUNCTION, isText, listOf } from "../options/checks.js";
 import { AccessError } from "./error.js";
 import { JUDGE, type Judge } from "./route-rule.js";
 import { compileRule, roleSet } from "./rule.js";

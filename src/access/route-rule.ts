@@ -2,7 +2,7 @@
 import type { Exchange } from "../guard/exchange.js";
 import { SCOPE_RULES, scopeTest } from "../guard/settings.js";
 import type { PathScope } from "../guard/types.js";
-import { checkOptions, misconfigured } from "../policy/checks.js";
+import { checkOptions, misconfigured } from "../options/checks.js";
 import type { AccessError } from "./error.js";
 import { compileRule } from "./rule.js";
 import type { Access, AccessOptions } from "./types.js";

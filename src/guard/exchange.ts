@@ -1,4 +1,4 @@
-import type { Reply } from "./reply.js";
+import type { Reply } from "./response/reply.js";
 
 /** Why a look into the body ended: the reader had enough, the body ended, broke off, or was gone before. */
 export type PeekEnd = "enough" | "end" | "broken" | "consumed";

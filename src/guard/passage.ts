@@ -10,18 +10,18 @@ import {
 import { isSafeMethod, methodNames, overridesInQuery } from "../policy/methods.js";
 import { pathOf } from "../policy/paths.js";
 import type { Verdict } from "../policy/verdict.js";
-import { CsrfHelper } from "./csrf.js";
-import type { ForgeryError } from "./error.js";
 import type { Exchange } from "./exchange.js";
-import { type Cause, refusalFor } from "./hints.js";
-import { Issuer } from "./issuer.js";
-import { type Head, varyBySite } from "./reply.js";
-import { printable } from "./reporter.js";
-import { isJavaScript, isNavigation, leaksScript } from "./script-guard.js";
-import { SecretKeeper } from "./secret.js";
+import type { ForgeryError } from "./refusal/error.js";
+import { type Cause, refusalFor } from "./refusal/hints.js";
+import { printable } from "./refusal/reporter.js";
+import { Source } from "./request/source.js";
+import { TokenCheck } from "./request/token-check.js";
+import { type Head, varyBySite } from "./response/reply.js";
+import { isJavaScript, isNavigation, leaksScript } from "./response/script-guard.js";
+import { CsrfHelper } from "./secret/helper.js";
+import { Issuer } from "./secret/issuer.js";
+import { SecretKeeper } from "./secret/keeper.js";
 import type { Settings } from "./settings.js";
-import { Source } from "./source.js";
-import { TokenCheck } from "./token-check.js";
 import type { Csrf, ForgeryEvent } from "./types.js";
 
 /** What the adapter does next: run the handler, nothing (the app has answered), or refuse. */

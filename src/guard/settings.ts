@@ -1,4 +1,5 @@
 // Turns options into settings once, at start-up, so that no request interprets one.
+import { synchronous } from "../options/callbacks.js";
 import {
   BOOLEAN,
   checkOptions,
@@ -11,16 +12,15 @@ import {
   misconfigured,
   oneOf,
   type Rule,
-  synchronous,
   toList,
-} from "../policy/checks.js";
+} from "../options/checks.js";
 import { normalOrigin, originMatcher } from "../policy/origins.js";
 import { isPathPattern, pathScope, type ScopeTest } from "../policy/paths.js";
 import type { Mode } from "../policy/verdict.js";
 import { cookieStore } from "../stores/cookie-store.js";
 import type { Store } from "../stores/store.js";
 import { traitsOf } from "../stores/traits.js";
-import { createReporter, type Reporter } from "./reporter.js";
+import { createReporter, type Reporter } from "./refusal/reporter.js";
 import type { Options, PathScope } from "./types.js";
 
 export interface Settings<Incoming, Outgoing = never> {

@@ -1,6 +1,6 @@
 import type { Mode, Reason, Verdict } from "../policy/verdict.js";
 import type { Store } from "../stores/store.js";
-import type { ForgeryError } from "./error.js";
+import type { ForgeryError } from "./refusal/error.js";
 
 /** A form, as its HTML describes it. */
 export interface Form {

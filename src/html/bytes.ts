@@ -1,5 +1,5 @@
 // Markup is ASCII in every encoding that is supported, so bytes are scanned as one character each.
-import { misconfigured } from "../policy/checks.js";
+import { misconfigured } from "../options/checks.js";
 
 const oneByte = new TextDecoder("latin1");
 

@@ -1,5 +1,5 @@
 import type { Csrf } from "../guard/types.js";
-import { misconfigured } from "../policy/checks.js";
+import { misconfigured } from "../options/checks.js";
 import { checkHtmlOptions } from "./options.js";
 import { compilePage, loadPage } from "./page.js";
 import type { FragmentCache, HtmlOptions } from "./types.js";

@@ -1,4 +1,4 @@
-import { BOOLEAN, checkOptions, type Rule } from "../policy/checks.js";
+import { BOOLEAN, checkOptions, type Rule } from "../options/checks.js";
 
 export function checkHtmlOptions(caller: string, options: unknown, more?: Record<string, Rule>): void {
   checkOptions(caller, options, { addField: BOOLEAN, ...more });

@@ -1,4 +1,4 @@
-import { misconfigured, TEXT } from "../policy/checks.js";
+import { misconfigured, TEXT } from "../options/checks.js";
 import { asText, concat, decodeUtf8, fromBase64, rejectUtf16, toBase64, toUtf8 } from "./bytes.js";
 import { type Edit, findForms } from "./forms.js";
 import { checkHtmlOptions } from "./options.js";

@@ -1,4 +1,4 @@
-import { checkOptions } from "../policy/checks.js";
+import { checkOptions } from "../options/checks.js";
 import { parseJson, stringifyJson } from "./json.js";
 import type { RailsCookies, RailsOptions } from "./types.js";
 import { createVault, VAULT_RULES } from "./vault.js";

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { checkOptions, FUNCTION, misconfigured, synchronous } from "../policy/checks.js";
+import { synchronous } from "../options/callbacks.js";
+import { checkOptions, FUNCTION, misconfigured } from "../options/checks.js";
 import {
   ATTRIBUTE_RULES,
   attributesFor,

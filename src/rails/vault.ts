@@ -1,7 +1,7 @@
 // Rails' encrypted cookie: AES-256-GCM around an envelope that holds a purpose, an expiry and JSON.
 import { Buffer } from "node:buffer";
 import { createCipheriv, createDecipheriv, pbkdf2Sync, randomBytes } from "node:crypto";
-import { BOOLEAN, checkOptions, misconfigured, oneOf, type Rule, TEXT } from "../policy/checks.js";
+import { BOOLEAN, checkOptions, misconfigured, oneOf, type Rule, TEXT } from "../options/checks.js";
 import { parseJson, stringifyJson } from "./json.js";
 import type { RailsKey, RailsOptions } from "./types.js";
 

@@ -1,4 +1,4 @@
-import { BOOLEAN, isCount, isName, isText, misconfigured, oneOf, type Rule } from "../policy/checks.js";
+import { BOOLEAN, isCount, isName, isText, misconfigured, oneOf, type Rule } from "../options/checks.js";
 import type { CookieAttributes } from "./store.js";
 
 export const COOKIE_NAME: Rule = [isName, "a cookie name"];

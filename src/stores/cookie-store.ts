@@ -1,13 +1,6 @@
 import { hmac, isSameDigest, toBase64Url } from "#crypto";
-import {
-  checkOptions,
-  FUNCTION,
-  isText,
-  listOf,
-  misconfigured,
-  synchronous,
-  toList,
-} from "../policy/checks.js";
+import { synchronous } from "../options/callbacks.js";
+import { checkOptions, FUNCTION, isText, listOf, misconfigured, toList } from "../options/checks.js";
 import { decodeInto, is32Bytes } from "../tokens/encoding.js";
 import {
   ATTRIBUTE_RULES,

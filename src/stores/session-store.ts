@@ -1,4 +1,5 @@
-import { checkOptions, FUNCTION, isFunction, synchronous, TEXT } from "../policy/checks.js";
+import { synchronous } from "../options/callbacks.js";
+import { checkOptions, FUNCTION, isFunction, TEXT } from "../options/checks.js";
 import type { Store } from "./store.js";
 import { withTraits } from "./traits.js";
 

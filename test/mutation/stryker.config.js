@@ -1,7 +1,7 @@
 import { fileURLToPath } from "node:url";
 
 export default {
-  mutate: ["src/{policy,tokens,guard,stores}/*.ts"],
+  mutate: ["src/{policy,tokens,options,guard,stores}/**/*.ts"],
   testRunner: "vitest",
   plugins: [fileURLToPath(import.meta.resolve("@stryker-mutator/vitest-runner"))],
   vitest: { configFile: "test/mutation/vitest.config.js", related: false },

@@ -4,11 +4,12 @@ import { join, posix, sep } from "node:path";
 import { expect, test } from "vitest";
 import { ROOT } from "../support/programs.js";
 
-const CORE = ["guard", "stores", "policy", "tokens"];
+const CORE = ["guard", "stores", "policy", "tokens", "options"];
 const MAY_IMPORT = {
   tokens: ["#crypto", "node:crypto", "node:buffer", "@noble/hashes"],
+  options: [],
   policy: [],
-  stores: ["policy", "tokens", "#crypto"],
+  stores: ["options", "tokens", "#crypto"],
   guard: [...CORE, "cookie", "multipasta"],
   html: [...CORE, "htmlparser2"],
   csurf: [...CORE, "cookie", "node:crypto", "node:buffer"],

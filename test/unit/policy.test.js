@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { andThen } from "../../src/policy/checks.ts";
+import { andThen } from "../../src/options/callbacks.ts";
 import { isSafeMethod, methodNames, overridesInQuery } from "../../src/policy/methods.ts";
 import { namesHost, normalOrigin, originMatcher } from "../../src/policy/origins.ts";
 import { isPathPattern, pathScope } from "../../src/policy/paths.ts";

@@ -3,7 +3,7 @@ import { cookieStore, sessionStore } from "unforged";
 import { protectFromForgery } from "unforged/fetch";
 import { generateSecret, issueToken, verifyToken } from "unforged/tokens";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { blankSession, renewSession } from "../../src/guard/sessions.ts";
+import { blankSession, renewSession } from "../../src/guard/refusal/sessions.ts";
 import { KEYS } from "../conformance/app.js";
 import { holding, judge } from "../support/judge.js";
 

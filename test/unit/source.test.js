@@ -1,9 +1,9 @@
 // How headers become facts about a request.
 import { expect, test } from "vitest";
-import { FetchExchange } from "../../src/adapters/fetch-base/exchange.ts";
+import { FetchExchange } from "../../src/adapters/fetch/base/exchange.ts";
+import { Source } from "../../src/guard/request/source.ts";
+import { tokenAnswer } from "../../src/guard/secret/token-endpoint.ts";
 import { toSettings } from "../../src/guard/settings.ts";
-import { Source } from "../../src/guard/source.ts";
-import { tokenAnswer } from "../../src/guard/token-endpoint.ts";
 
 function sourceOf(headers, options, method = "POST") {
   const request = new Request("http://app.test/", { method, headers });

@@ -1,8 +1,0 @@
-import { tokenAnswer } from "../../guard/token-endpoint.js";
-import type { Csrf } from "../../guard/types.js";
-
-export function tokenResponse(request: Request, csrf: Csrf | undefined): Response {
-  const headers = { host: new URL(request.url).host, ...Object.fromEntries(request.headers) };
-  const { body, ...init } = tokenAnswer(csrf, headers);
-  return new Response(body, init);
-}

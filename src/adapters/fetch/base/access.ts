@@ -1,0 +1,28 @@
+import type { AccessError } from "../../../access/error.js";
+import { routeRule } from "../../../access/route-rule.js";
+import type { Access } from "../../../access/types.js";
+import type { PathScope } from "../../../guard/types.js";
+import { asResponse, refusalResponse } from "./messages.js";
+
+/** Gives a check whose result is the response that turns a request away, or nothing if it may go on. */
+export function fetchRule<Incoming>(
+  access: Access<Incoming>,
+  rule: string,
+  scope: PathScope | undefined,
+  deny: (error: AccessError) => Response = refusalResponse,
+): (request: Incoming, target: string, routed?: string) => Promise<Response | undefined> {
+  const check = routeRule(access, rule, scope);
+  return async (request, target, routed = target) => {
+    let answered: Response | undefined;
+    const outcome = await check({
+      request,
+      target: () => target,
+      routedTarget: () => routed,
+      async answer(callback, error) {
+        answered = asResponse(await callback(error, request, undefined as never));
+        return answered !== undefined;
+      },
+    });
+    return typeof outcome === "string" ? answered : deny(outcome);
+  };
+}

@@ -1,0 +1,44 @@
+import { Passage } from "../../../guard/passage.js";
+import { type Settings, toSettings } from "../../../guard/settings.js";
+import type { Csrf, Options } from "../../../guard/types.js";
+import { misconfigured } from "../../../options/checks.js";
+import { traitsOf } from "../../../stores/traits.js";
+import type { FetchExchange } from "./exchange.js";
+import { refusalResponse } from "./messages.js";
+
+/** Checks options for a framework whose requests have no session of their own. */
+export function toFetchSettings<Incoming>(options: Options<Incoming, Csrf> | undefined): Settings<Incoming> {
+  const settings = toSettings(options);
+  const { session } = traitsOf(settings.store);
+  if (session === "own" || (settings.onFailure === "reset-session" && !session)) {
+    throw misconfigured(
+      "requests have no session of their own here. Use store: sessionStore({ session: (request) => … }).",
+    );
+  }
+  return settings;
+}
+
+/** Judges a request, and gives the handler's response or the refusal. */
+export async function handle<Incoming>(
+  exchange: FetchExchange<Incoming>,
+  next: (csrf: Csrf, passage: Passage<Incoming>) => Response | Promise<Response>,
+): Promise<Response> {
+  const passage = new Passage(exchange.settings, exchange);
+  exchange.expose(passage.csrf);
+  try {
+    const pending = passage.run();
+    const outcome = pending instanceof Promise ? await pending : pending;
+    if (outcome === "proceed") return await exchange.finish(await next(passage.csrf, passage));
+    return await exchange.finish(
+      outcome === "answered" ? (exchange.answered as Response) : refusalResponse(outcome),
+    );
+  } finally {
+    exchange.close();
+  }
+}
+
+/** Refuses at start-up what a framework cannot do. */
+export function rejectOptions(framework: string, impossible: Record<string, unknown>, fix: string): void {
+  const [name] = Object.entries(impossible).find(([, isAsked]) => isAsked) ?? [];
+  if (name) throw misconfigured(`${name} cannot work on ${framework}: ${fix}`);
+}

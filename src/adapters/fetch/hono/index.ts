@@ -1,0 +1,69 @@
+import type { Context, MiddlewareHandler } from "hono";
+import type { Access } from "../../../access/types.js";
+import { Passage } from "../../../guard/passage.js";
+import { asError } from "../../../guard/refusal/wording.js";
+import type { Csrf, Options, PathScope } from "../../../guard/types.js";
+import { fetchRule } from "../base/access.js";
+import { toFetchSettings } from "../base/handle.js";
+import { targetOf } from "../base/messages.js";
+import { tokenResponse } from "../base/token-response.js";
+import { HonoExchange, replaceResponse, throwable, toErrorHandler } from "./exchange.js";
+
+declare module "hono" {
+  interface ContextVariableMap {
+    csrf: Csrf;
+  }
+}
+
+/**
+ * Forgery protection for Hono 4. Sets `c.var.csrf`.
+ * @example app.use(protectFromForgery());
+ */
+export function protectFromForgery(options?: Options<Context, Csrf>): MiddlewareHandler {
+  const settings = toFetchSettings(options);
+  return async (c, next) => {
+    const exchange = new HonoExchange(settings, c, c.req.raw);
+    const passage = new Passage(settings, exchange);
+    exchange.expose(passage.csrf);
+    c.set("csrf", passage.csrf);
+    try {
+      const pending = passage.run();
+      const outcome = pending instanceof Promise ? await pending : pending;
+      if (outcome === "proceed") await next();
+      else if (outcome === "answered") c.res = exchange.answered as Response;
+      else throw toErrorHandler(outcome, exchange);
+      // Hono itself complains of a handler that gave no response.
+      if (!c.finalized) return;
+      const finishing = exchange.finish(c.res);
+      const response = finishing instanceof Promise ? await finishing : finishing;
+      if (response !== c.res) replaceResponse(c, response);
+    } catch (error) {
+      // Hono's error handler is given only Errors, and must not inherit the headers of a failed response.
+      if (c.finalized) c.res = undefined;
+      throw asError(error);
+    }
+  };
+}
+
+/**
+ * A handler that gives `unforged/client` a token.
+ * @example app.get("/csrf", tokenEndpoint());
+ */
+export function tokenEndpoint(): (c: Context) => Response {
+  return (c) => {
+    const response = tokenResponse(c.req.raw, c.get("csrf"));
+    // Through the context, which holds the headers that earlier middleware set.
+    return c.newResponse(response.body, response);
+  };
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example app.use(accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule(access: Access<Context>, rule: string, scope?: PathScope): MiddlewareHandler {
+  const check = fetchRule(access, rule, scope, (error) => {
+    throw throwable(error);
+  });
+  return async (c, next) => (await check(c, targetOf(c.req.raw), c.req.path)) ?? next();
+}

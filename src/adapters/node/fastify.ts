@@ -1,0 +1,105 @@
+import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from "fastify";
+import type { Access } from "../../access/types.js";
+import { varyBySite } from "../../guard/response/reply.js";
+import { tokenAnswer } from "../../guard/secret/token-endpoint.js";
+import { type Settings, toSettings } from "../../guard/settings.js";
+import type { Csrf, Options, PathScope } from "../../guard/types.js";
+import { misconfigured } from "../../options/checks.js";
+import { NodeExchange } from "./base/exchange.js";
+import { admit, nodeRule } from "./base/middleware.js";
+
+declare module "fastify" {
+  interface FastifyRequest {
+    csrf: Csrf;
+  }
+  interface FastifyContextConfig {
+    /** False exempts this route. */
+    csrf?: boolean;
+  }
+}
+
+class FastifyExchange extends NodeExchange<FastifyRequest, FastifyReply> {
+  override target(): string {
+    return this.request.originalUrl;
+  }
+
+  override trustsProxy(): boolean {
+    // Fastify hides its setting, but shows whether it took the peer's word for the host or the address.
+    return this.request.host !== this.host() || (this.request.ips?.length ?? 0) > 1;
+  }
+
+  override isExempt(): boolean {
+    return this.request.routeOptions.config?.csrf === false;
+  }
+
+  protected override slowAnswers(): string[] {
+    return ["send"];
+  }
+
+  override varyBySite(): void {
+    // Headers on Fastify's reply replace those on Node's.
+    this.response.header("vary", varyBySite(this.response.getHeader("vary")?.toString()));
+  }
+}
+
+function plugin(
+  app: FastifyInstance,
+  options: Options<FastifyRequest, FastifyReply>,
+  done: (error?: Error) => void,
+): void {
+  if (typeof app?.addHook !== "function")
+    throw misconfigured("register the plugin: app.register(protectFromForgery, options).");
+  try {
+    install(app, toSettings(options));
+  } catch (error) {
+    done(error as Error);
+    return;
+  }
+  done();
+}
+
+function install(app: FastifyInstance, settings: Settings<FastifyRequest>): void {
+  if (!app.hasRequestDecorator("csrf")) app.decorateRequest("csrf");
+  // The first hook, so that a refused request's body is never parsed, whatever parsers the app has.
+  app.addHook("onRequest", (request, reply, next) => {
+    admit(new FastifyExchange(settings, request, reply, request.raw, reply.raw), next);
+  });
+}
+
+/**
+ * Forgery protection for Fastify 5. Sets `request.csrf`. Register it after the session plugin.
+ * @example await app.register(protectFromForgery, { except: "/hooks/*" });
+ */
+export const protectFromForgery: FastifyPluginCallback<Options<FastifyRequest, FastifyReply>> = Object.assign(
+  plugin,
+  {
+    // What fastify-plugin would set: the hook covers the caller's routes, not only the plugin's own.
+    [Symbol.for("skip-override")]: true,
+    [Symbol.for("fastify.display-name")]: "unforged",
+    [Symbol.for("plugin-meta")]: { name: "unforged", fastify: "5.x" },
+  },
+);
+
+/**
+ * A handler that gives `unforged/client` a token.
+ * @example app.get("/csrf", tokenEndpoint());
+ */
+export function tokenEndpoint(): (request: FastifyRequest, reply: FastifyReply) => FastifyReply {
+  return (request, reply) => {
+    const { status, headers, body } = tokenAnswer(request.csrf, request.headers);
+    return reply.code(status).headers(headers).send(body);
+  };
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example app.addHook("onRequest", accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule(
+  access: Access<FastifyRequest>,
+  rule: string,
+  scope?: PathScope,
+): (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void) => void {
+  const check = nodeRule(FastifyExchange, access, rule, scope);
+  return (request, reply, done) => check([request, reply, request.raw, reply.raw], done);
+}

@@ -1,0 +1,94 @@
+import type { IncomingMessage } from "node:http";
+import type { Context, Middleware, Next, ParameterizedContext } from "koa";
+import type { Access } from "../../access/types.js";
+import { tokenAnswer } from "../../guard/secret/token-endpoint.js";
+import { toSettings } from "../../guard/settings.js";
+import type { Csrf, Options, PathScope } from "../../guard/types.js";
+import { NodeExchange } from "./base/exchange.js";
+import { admit, allowsUpgrade, nodeRule } from "./base/middleware.js";
+
+declare module "koa" {
+  interface DefaultContext {
+    csrf: Csrf;
+  }
+}
+
+export interface Protection extends Middleware {
+  /** Whether a WebSocket handshake may go ahead. */
+  allowsUpgrade(req: IncomingMessage): boolean;
+}
+
+class KoaExchange extends NodeExchange<Context, undefined> {
+  override target(): string {
+    return this.request.originalUrl;
+  }
+
+  override trustsProxy(): boolean {
+    return this.request.app.proxy;
+  }
+
+  override parsedBody(): unknown {
+    return (this.request.request as { body?: unknown }).body;
+  }
+
+  override async resetSession(): Promise<boolean> {
+    const ctx = this.request;
+    if (!ctx.session) return super.resetSession();
+    // koa-session's `regenerate` changes the id but keeps the data.
+    ctx.session = {};
+    await ctx.session.regenerate?.();
+    return true;
+  }
+
+  protected override watchForAnswer(): () => boolean {
+    const response = this.request.response as Context["response"] & { _explicitStatus?: boolean };
+    // The last is how Koa tells a 404 that was set from the one that it starts with.
+    const state = (): unknown[] => [response.body, response.status, response._explicitStatus];
+    const before = state();
+    const wasSent = super.watchForAnswer();
+    return () => wasSent() || state().some((value, i) => value !== before[i]);
+  }
+}
+
+/**
+ * Forgery protection for Koa 3. Sets `ctx.csrf`.
+ * @example app.use(protectFromForgery());
+ */
+export function protectFromForgery(options?: Options<Context>): Protection {
+  const settings = toSettings(options);
+  function protect(ctx: ParameterizedContext, next: Next): Promise<void> {
+    const exchange = new KoaExchange(settings, ctx as Context, undefined, ctx.req, ctx.res);
+    return new Promise((resolve, reject) =>
+      admit(exchange, (error) => (error ? reject(error) : resolve(next())), resolve),
+    );
+  }
+  return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
+}
+
+/**
+ * A handler that gives `unforged/client` a token.
+ * @example router.get("/csrf", tokenEndpoint());
+ */
+export function tokenEndpoint(): Middleware {
+  return (ctx) => {
+    const { status, headers, body } = tokenAnswer(ctx.csrf, ctx.headers);
+    ctx.set(headers);
+    Object.assign(ctx, { status, body });
+  };
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example app.use(accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule(access: Access<Context>, rule: string, scope?: PathScope): Middleware {
+  const check = nodeRule(KoaExchange, access, rule, scope);
+  return (ctx, next) =>
+    new Promise<void>((resolve, reject) =>
+      check(
+        [ctx as Context, undefined, ctx.req, ctx.res],
+        (error) => (error ? reject(error) : resolve(next())),
+        resolve,
+      ),
+    );
+}

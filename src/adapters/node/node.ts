@@ -1,0 +1,66 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Access } from "../../access/types.js";
+import { PLAIN_TEXT } from "../../guard/refusal/wording.js";
+import { toSettings } from "../../guard/settings.js";
+import type { Csrf, Options, PathScope } from "../../guard/types.js";
+import { NodeExchange } from "./base/exchange.js";
+import { admit, allowsUpgrade, nodeRule } from "./base/middleware.js";
+
+declare module "node:http" {
+  interface IncomingMessage {
+    csrf: Csrf;
+  }
+}
+
+export interface Protection {
+  /** A `next` that takes an argument is given refusals and errors. Otherwise they are answered here. */
+  (req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void): void;
+  /** Whether a WebSocket handshake may go ahead. */
+  allowsUpgrade(req: IncomingMessage): boolean;
+}
+
+/**
+ * Forgery protection for `node:http`, `node:http2` and Connect. Sets `req.csrf`.
+ * @example
+ * const protect = protectFromForgery();
+ * createServer((req, res) => protect(req, res, () => handle(req, res)));
+ */
+export function protectFromForgery(options?: Options<IncomingMessage, ServerResponse>): Protection {
+  const settings = toSettings(options);
+  const log = (error: unknown): void => settings.reporter.warn("error", `the request failed: ${error}`);
+  function protect(req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void): void {
+    admit(new NodeExchange(settings, req, res, req, res), errorsAnswered(res, next, log));
+  }
+
+  return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
+}
+
+export { tokenEndpoint } from "./base/token-endpoint.js";
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule.
+ * @example accessRule(access, "admin")(req, res, () => handle(req, res));
+ */
+export function accessRule(
+  access: Access<IncomingMessage>,
+  rule: string,
+  scope?: PathScope,
+): (req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void) => void {
+  const check = nodeRule(NodeExchange<IncomingMessage, ServerResponse>, access, rule, scope);
+  return (req, res, next) => check([req, res, req, res], errorsAnswered(res, next, console.error));
+}
+
+/** A callback that cannot see an error would run the handler anyway, so for such a one, errors are answered here. */
+function errorsAnswered(
+  res: ServerResponse,
+  next: (error?: unknown) => void,
+  log: (error: unknown) => void,
+): (error?: Error) => void {
+  if (next.length > 0) return next;
+  return (error?: Error & { status?: number; expose?: boolean }) => {
+    if (!error) return next();
+    if (!error.expose) log(error);
+    if (!res.headersSent) res.writeHead(error.expose ? (error.status ?? 500) : 500, PLAIN_TEXT);
+    res.end(error.expose ? error.message : "Internal Server Error");
+  };
+}

@@ -1,0 +1,48 @@
+// The session strategies' work on the objects that session packages put on a request.
+import { isThenable } from "../../options/callbacks.js";
+import { isFunction } from "../../options/checks.js";
+import { traitsOf } from "../../stores/traits.js";
+import type { Settings } from "../settings.js";
+
+/** The session that the store was told of, or else the one on the request. */
+export function sessionOf<Incoming>({ store }: Settings<Incoming>, request: Incoming): unknown {
+  const { session } = traitsOf(store);
+  return typeof session === "function" ? session(request) : (request as { session?: unknown }).session;
+}
+
+/** An empty session with the usual packages' methods, none of which stores anything. */
+export function blankSession(): object {
+  const session: Record<string, unknown> = {};
+  const finish = async (...values: unknown[]): Promise<void> => void values.findLast(isFunction)?.();
+  const hidden: Record<string, unknown> = {
+    cookie: {},
+    get: (key: string) => session[key],
+    set: (key: string, value: unknown) => Reflect.set(session, key, value),
+  };
+  for (const name of ["save", "reload", "regenerate", "destroy", "delete", "touch"]) hidden[name] = finish;
+  for (const [name, value] of Object.entries(hidden))
+    Object.defineProperty(session, name, { value, writable: true });
+  return session;
+}
+
+/** Empties a session and, where it can, gives it a new id. False if there is no session. */
+export async function renewSession(session: unknown): Promise<boolean> {
+  if (typeof session !== "object" || session === null) return false;
+  const data = session as Record<string, unknown>;
+  const { regenerate } = data;
+  if (session instanceof Map) session.clear();
+  else if (isFunction(data.get)) {
+    // Its data is out of reach behind the accessors.
+    if (!isFunction(regenerate)) return false;
+  } else {
+    // Emptied by hand, as Passport's stand-in for `regenerate` does nothing.
+    for (const key of Object.keys(data)) if (key !== "cookie" && !isFunction(data[key])) delete data[key];
+  }
+  if (!isFunction(regenerate)) return true;
+  await new Promise((resolve, reject) => {
+    const result = regenerate.call(session, (error?: unknown) => (error ? reject(error) : resolve(true)));
+    // Only express-session and its kin, known by their `cookie`, are sure to call back.
+    if (!data.cookie || isThenable(result)) resolve(result);
+  });
+  return true;
+}

@@ -1,0 +1,111 @@
+import { misconfigured } from "../../options/checks.js";
+import { isSafeMethod, overridesInQuery } from "../../policy/methods.js";
+import { parseUrl } from "../../policy/origins.js";
+import { toStandardBase64 } from "../../tokens/encoding.js";
+import { type TokenForm, verifyToken } from "../../tokens/index.js";
+import { globalIssuer, issue, maskSecret } from "../../tokens/signing.js";
+import type { Source } from "../request/source.js";
+import type { Form } from "../types.js";
+import type { SecretKeeper } from "./keeper.js";
+
+export type Secrets = Pick<SecretKeeper<unknown>, "forIssuing" | "isKept" | "reset">;
+
+const XSRF_COOKIE = "XSRF-TOKEN";
+
+/** Makes one request's tokens and the HTML that carries them. */
+export class Issuer<Incoming> {
+  readonly #source: Source<Incoming>;
+  readonly #keeper: Secrets;
+  #secret: string | undefined;
+  // A page with many global tokens signs once. This goes with the request.
+  #issueGlobal: (() => string) | undefined;
+  #page: URL | undefined;
+
+  constructor(source: Source<Incoming>, keeper: Secrets) {
+    this.#source = source;
+    this.#keeper = keeper;
+  }
+
+  get param(): string {
+    return this.#source.settings.param;
+  }
+
+  token(form?: Form): string {
+    if (form === undefined) return this.#issue(this.#keeper.forIssuing());
+    const target = this.#targetOf(form);
+    return target ? this.#issue(this.#keeper.forIssuing(), target) : "";
+  }
+
+  field(form?: Form): string {
+    // A GET form would put the token in a URL.
+    const token =
+      typeof form?.method === "string" && isSafeMethod(form.method.toUpperCase()) ? "" : this.token(form);
+    return token && hiddenField(this.#source.settings.param, token);
+  }
+
+  metaTags(): string {
+    const param = escapeHtml(this.#source.settings.param);
+    return `<meta name="csrf-param" content="${param}">\n<meta name="csrf-token" content="${this.token()}">`;
+  }
+
+  reset(): void {
+    const secret = this.#keeper.reset();
+    if (secret !== undefined) this.keepXsrfCookie(secret);
+  }
+
+  /** Keeps a valid token in the cookie that axios and Angular read. */
+  keepXsrfCookie(secret: string): void {
+    if (!this.#source.settings.xsrfCookie || !this.#keeper.isKept(secret)) return;
+    const context = this.#source.storeContext();
+    if (verifyToken(secret, context.cookies(XSRF_COOKIE)[0])) return;
+    context.setCookie(XSRF_COOKIE, issue(secret), { path: "/", sameSite: "lax", secure: context.https });
+  }
+
+  #issue(secret: string, target?: TokenForm): string {
+    const { settings, exchange } = this.#source;
+    if (this.#secret !== secret) {
+      this.#secret = secret;
+      this.#issueGlobal = undefined;
+      exchange.reply().carriesToken = true;
+      this.keepXsrfCookie(secret);
+    }
+    if (settings.isRack2) return toStandardBase64(maskSecret(secret));
+    if (target && settings.perFormTokens) return issue(secret, target);
+    this.#issueGlobal ??= globalIssuer(secret);
+    return this.#issueGlobal();
+  }
+
+  /** Where the browser will post a form; undefined if a token must not go there. */
+  #targetOf(form: Form): TokenForm | undefined {
+    const { action, method = "post", base } = form ?? {};
+    if (typeof action !== "string" || typeof method !== "string") {
+      throw misconfigured('a form is like { action: "/planes", method: "post" }.');
+    }
+    // A plain path is its own resolution, and parsing a URL costs more than the token does.
+    if (base === undefined && /^(?:\/[\w~-]+)+$/.test(action)) return { path: action, method };
+
+    const source = this.#source;
+    this.#page ??= pageAt(source.ownOrigin(), source.exchange.target());
+    // An empty action means the page itself, whatever <base> says.
+    const url = parseUrl(action, (action && base !== undefined && parseUrl(base, this.#page)) || this.#page);
+    if (!url || !/^https?:/.test(url.protocol)) return undefined;
+    const { origin } = url;
+    if (origin !== this.#page.origin && !source.isOwn(origin) && !source.isTrusted(origin)) return undefined;
+    const override = /^post$/i.test(method) ? overridesInQuery(url.search)[0] : undefined;
+    return { path: url.pathname, method: override ?? method };
+  }
+}
+
+/** A request's target may be a whole URL, or no path at all. Either way, the origin stays the app's own. */
+function pageAt(origin: string, target: string): URL {
+  const path = target.startsWith("/") ? target : parseUrl(target)?.pathname;
+  return new URL(path?.startsWith("/") ? origin + path : origin);
+}
+
+export function hiddenField(param: string, token: string): string {
+  return `<input type="hidden" name="${escapeHtml(param)}" value="${token}" autocomplete="off">`;
+}
+
+function escapeHtml(text: string): string {
+  return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+}
