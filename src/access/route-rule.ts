@@ -15,7 +15,7 @@ export interface Judge<Incoming> extends Pick<AccessOptions<Incoming>, "onGrante
 }
 
 export type RouteRule<Incoming> = (
-  exchange: Pick<Exchange<Incoming>, "request" | "target" | "routedTarget" | "answer">,
+  exchange: Pick<Exchange<Incoming>, "request" | "route" | "answer">,
 ) => Promise<"proceed" | "answered" | AccessError>;
 
 export function routeRule<Incoming>(
@@ -30,7 +30,7 @@ export function routeRule<Incoming>(
   const inScope = scopeTest(scope);
 
   return async (exchange) => {
-    if (inScope && !inScope(exchange.target(), exchange.routedTarget())) return "proceed";
+    if (inScope && !inScope(exchange.route())) return "proceed";
     const denial = await judge.deny(exchange.request, rule);
     if (denial)
       return judge.onDenied && (await exchange.answer(judge.onDenied, denial)) ? "answered" : denial;

@@ -15,7 +15,8 @@ import {
   toList,
 } from "../options/checks.js";
 import { normalOrigin, originMatcher } from "../policy/origins.js";
-import { isPathPattern, pathScope, type ScopeTest } from "../policy/paths.js";
+import { encodePath, isPlain } from "../policy/paths.js";
+import { isPathPattern, pathScope, type ScopeTest } from "../policy/scope.js";
 import type { Mode } from "../policy/verdict.js";
 import { cookieStore } from "../stores/cookie-store.js";
 import type { Store } from "../stores/store.js";
@@ -32,6 +33,10 @@ export interface Settings<Incoming, Outgoing = never> {
   readonly trustProxy: boolean | undefined;
   readonly originCheck: boolean;
   readonly inScope: ScopeTest | undefined;
+  readonly except: readonly string[];
+  readonly apiClients: boolean | "with-cookies";
+  readonly basePath: ((request: Incoming) => string) | undefined;
+  readonly replayGuard: boolean | "strict";
   readonly skips: ((request: Incoming) => boolean) | undefined;
   readonly param: string;
   readonly readParam: ((request: Incoming) => unknown) | undefined;
@@ -79,6 +84,9 @@ const RULES: Record<keyof Options, Rule> = {
   trustProxy: BOOLEAN,
   originCheck: BOOLEAN,
   skip: FUNCTION,
+  apiClients: oneOf(true, false, "with-cookies"),
+  basePath: orFunction([isBasePath, 'a path like "/app"']),
+  replayGuard: oneOf(true, false, "strict"),
   param: orFunction([isText, "a field name"]),
   header: listOf(
     (value) => isName(value) && !/^cookie$/i.test(value as string),
@@ -94,15 +102,17 @@ const RULES: Record<keyof Options, Rule> = {
   onEvent: FUNCTION,
 };
 
+/** `ownRules` are for the options that one adapter adds. */
 export function toSettings<Incoming, Outgoing>(
   options: Options<Incoming, Outgoing> = {},
+  ownRules?: Record<string, Rule>,
 ): Settings<Incoming, Outgoing> {
   // Node's request, or Koa's or Hono's context.
   const { pipe, req } = (options ?? {}) as { pipe?: unknown; req?: unknown };
   if (pipe || req) {
     throw misconfigured("call protectFromForgery() to get the middleware: app.use(protectFromForgery()).");
   }
-  checkOptions("protectFromForgery", options, RULES);
+  checkOptions("protectFromForgery", options, { ...RULES, ...ownRules });
   const { mode = "header-or-token", store = cookieStore(), originCheck = true, param, skip } = options;
   const isAlwaysPlantable = (store.plantable ?? true) === true || traitsOf(store).cookie === "loose";
   if (!originCheck && (mode !== "token" || isAlwaysPlantable)) {
@@ -119,6 +129,10 @@ export function toSettings<Incoming, Outgoing>(
     trustProxy: options.trustProxy,
     originCheck,
     inScope: scopeTest(options),
+    except: toList(options.except ?? []),
+    apiClients: options.apiClients ?? false,
+    basePath: basePathReader(options.basePath),
+    replayGuard: options.replayGuard ?? true,
     skips: skip && ((request) => isYes(skip(request), "skip")),
     param: isText(param) ? param : "authenticity_token",
     readParam: isText(param) ? undefined : param,
@@ -144,6 +158,21 @@ function trustTest<Incoming>(trusted: Options<Incoming>["trustedOrigins"]): Sett
     return (origin, request) => isYes(trusted(origin, request), "trustedOrigins");
   const matchers = toList(trusted).flatMap((pattern) => originMatcher(pattern) ?? []);
   return (origin) => matchers.some((matches) => matches(origin));
+}
+
+function basePathReader<Incoming>(given: Options<Incoming>["basePath"]): Settings<Incoming>["basePath"] {
+  if (given === undefined) return undefined;
+  // A function may hand on a client's header, so a bad result counts as no prefix and is not an error.
+  const tidy = (path: unknown): string => (isBasePath(path) ? encodePath(path).replace(/\/$/, "") : "");
+  if (typeof given === "function") {
+    return (request) => tidy(synchronous(given(request), '"basePath" must return a path, not a promise.'));
+  }
+  const path = tidy(given);
+  return () => path;
+}
+
+function isBasePath(value: unknown): value is string {
+  return isText(value) && /^\/[^?#*\\\s\p{Cs}]*$/u.test(value) && isPlain(encodePath(value));
 }
 
 function isYes(answer: unknown, option: string): boolean {

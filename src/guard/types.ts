@@ -66,6 +66,12 @@ export interface Options<Incoming = unknown, Outgoing = undefined> extends PathS
   originCheck?: boolean | undefined;
   /** Exempts a request by returning `true`. */
   skip?: ((request: Incoming) => boolean) | undefined;
+  /** Exempts requests that show no sign of a browser. `"with-cookies"` lets them carry cookies. Default: false. */
+  apiClients?: boolean | "with-cookies" | undefined;
+  /** The prefix that a proxy strips, such as `"/app"`. Forms then name the public path. */
+  basePath?: string | ((request: Incoming) => string | null | undefined) | undefined;
+  /** Keeps a refused post out of the browser's history. `"strict"` answers it with a 303. Default: true. */
+  replayGuard?: boolean | "strict" | undefined;
   /** The token's field, or a function that reads the token. Default: `authenticity_token`. */
   param?: string | ((request: Incoming) => unknown) | undefined;
   /** Default: `X-CSRF-Token` and `X-XSRF-Token`. */
@@ -85,4 +91,9 @@ export interface Options<Incoming = unknown, Outgoing = undefined> extends PathS
   /** Default: `console`. False is silent. */
   logger?: { warn(message: string): unknown } | false | undefined;
   onEvent?: ((event: ForgeryEvent, request: Incoming) => unknown) | undefined;
+}
+
+export interface TokenEndpointOptions {
+  /** Also answers pages on the guard's `trustedOrigins`, with the CORS headers that they need. Default: false. */
+  trustedOrigins?: boolean | undefined;
 }

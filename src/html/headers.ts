@@ -1,5 +1,5 @@
 // What a response's headers must say once its tokens are rewritten.
-import { directivesOf, type Head } from "../guard/response/reply.js";
+import { directivesOf, type Head } from "../guard/response/head.js";
 
 /** Request headers that could bring back a 304 or a part, in place of a page to rewrite. */
 export const CONDITIONS = ["if-none-match", "if-modified-since", "if-range", "range"];

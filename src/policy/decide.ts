@@ -35,7 +35,7 @@ export function decide(mode: Mode, request: Evidence): Verdict | typeof NEEDS_TO
     if (isNamed && request.isUnexpected(origin)) return refuse("origin-mismatch");
     // A worker that relays a form post hides where it came from.
     if (request.isRelayed()) return mode === "header-only" ? refuse("relayed") : NEEDS_TOKEN;
-    // No page can set this header. Risk left: Chromium's replay by location.reload().
+    // No page can set this header. A replayed post has it too, which is why a refusal leaves none in the history.
     return mode === "token" ? NEEDS_TOKEN : BY_HEADER;
   }
 
@@ -54,10 +54,11 @@ export function decide(mode: Mode, request: Evidence): Verdict | typeof NEEDS_TO
   return site === undefined && !request.isHttps() ? BY_HEADER : refuse("headers-missing");
 }
 
-/** Judges a WebSocket handshake, which can carry no token and always carries a browser's Origin. */
+/** Judges a WebSocket handshake, which can carry no token. */
 export function decideHandshake(request: Evidence): Verdict {
-  const { origin } = request;
-  if (origin === undefined) return SAFE_METHOD;
+  const { site, origin } = request;
+  // A <script> tag sends no Origin, and socket.io answers one by JSONP polling.
+  if (origin === undefined) return site === "cross-site" || site === "same-site" ? refuse(site) : SAFE_METHOD;
   if (origin === "null") return refuse("null-origin");
   if (request.isTrusted(origin)) return BY_TRUST;
   return request.isOwn(origin) ? BY_HEADER : refuse("origin-mismatch");

@@ -14,5 +14,6 @@ export function overridesInQuery(target: string): string[] {
 /** The methods in a field or header, which a parser may give as a list, in upper case. */
 export function methodNames(given: unknown): string[] {
   if (given === undefined) return [];
+  if (typeof given === "string") return given ? [given.toUpperCase()] : [];
   return [given].flat().flatMap((value) => (typeof value === "string" && value ? value.toUpperCase() : []));
 }

@@ -1,62 +1,55 @@
-// Routers disagree on odd spellings of a path. Whichever way one reads it, the request must be checked.
+// What a path is, and the two ways to read one: as the text that was sent, and as loosely as any router might.
 
-const DOUBTFUL = /\/\/|\/\.\.?(?:\/|$)|[\\;]|[^!-~]|%(?:2e|2f|5c|25|00)|.\/$/i;
-
-export function isPathPattern(pattern: unknown): pattern is string {
-  return typeof pattern === "string" && /^(?=\/)[^*?#\s]*(?:\/\*)?$/.test(pattern) && !pattern.includes("/:");
-}
+/** One or more segments of visible ASCII, none of them empty and with no backslash; or the root. */
+const SEGMENTS = /^(?:\/[!-.0-[\]-~]+)*\/?$/;
 
 export function pathOf(target: string): string {
   const end = target.search(/[?#]/);
   return end === -1 ? target : target.slice(0, end);
 }
 
-/** Whether `only` and `except` leave a request in scope, by its target as sent and as rewritten for the router. */
-export type ScopeTest = (target: string, routed: string) => boolean;
-
-export function pathScope(only: readonly string[] | undefined, except: readonly string[]): ScopeTest {
-  const included = only?.map(widely);
-  const excluded = except.map(narrowly);
-  return (target, routed) => {
-    const path = pathOf(target);
-    if (excluded.some((matches) => matches(path))) return false;
-    if (!included || couldLeadAnywhere(path)) return true;
-    // To some routers, a semicolon ends the path.
-    const readings = [path, pathOf(routed)].flatMap((each) => [each, each.replace(/;.*/s, "")]).map(loosen);
-    return included.some((matches) => readings.some(matches));
-  };
+/**
+ * Whether a target is spelt as a browser spells a link, so that routers agree on where its segments begin and end.
+ * Anything else may lead anywhere: after a mount is cut off, for example, `//u@h` can be read as a host.
+ */
+export function isPlain(target: string): boolean {
+  const path = pathOf(target);
+  // Either character, even in the query, makes Express and Koa switch to a more forgiving URL parser.
+  if (/[#\s]/.test(target) || !SEGMENTS.test(path)) return false;
+  return !/[.%;]/.test(path) || path.split("/").every(staysInPlace);
 }
 
-function couldLeadAnywhere(path: string): boolean {
-  // `//host/admin`, `http://host/admin`, `/ad<tab>min`, `/x/../admin`.
-  if (!/^\/(?![/\\])[!-~]*$/.test(path) || /\/\.\.?\//.test(loosen(path))) return true;
-  // `/;a%2fb/admin`: where the parameter ends depends on whether a router drops it or decodes it first.
-  return path.split("/").some((segment) => /^[^;]*;.*[/\\]/s.test(decode(decode(segment))));
+/** Whether a segment still names something below its parent once it is decoded, as file servers decode it. */
+function staysInPlace(segment: string): boolean {
+  const text = decodeTwice(segment);
+  const [name = "", ...parameters] = text.split(";");
+  const isPrintable = !/\p{Cc}/u.test(text);
+  const climbs = name.split(/[/\\]/).some((piece) => piece === "." || piece === "..");
+  // Whether `;a%2fb` ends at the slash depends on whether a router drops parameters or decodes first.
+  const hidesSlash = parameters.some((parameter) => /[/\\]/.test(parameter));
+  return isPrintable && !climbs && !hidesSlash;
 }
 
-function narrowly(pattern: string): (path: string) => boolean {
-  // Browsers send non-ASCII paths percent-encoded.
-  const spelled = pattern.replace(/[^ -~]+/g, encodeURIComponent);
-  if (!spelled.endsWith("*")) return (path) => path === spelled;
-  const prefix = spelled.slice(0, -1);
-  return (path) => path.startsWith(prefix) && !DOUBTFUL.test(path);
-}
-
-function widely(pattern: string): (loosePath: string) => boolean {
-  const loose = loosen(pattern.replace(/\*$/, ""));
-  return pattern.endsWith("*") ? (path) => path.startsWith(loose) : (path) => path === loose;
-}
-
-/** Folds away every difference that some router ignores. The result ends in a slash. */
-function loosen(path: string): string {
-  return `${decode(decode(path))}/`
+/** Folds away every difference that some router ignores: escapes, case, parameters and slashes. It ends in a slash. */
+export function loosen(path: string): string {
+  return `${decodeTwice(path)}/`
     .toLowerCase()
     .replace(/;[^/]*/g, "")
     .replace(/[/\\]+/g, "/");
 }
 
-function decode(path: string): string {
-  return path.includes("%")
-    ? (new URLSearchParams(`p=${path.replace(/[+&]/g, encodeURIComponent)}`).get("p") as string)
-    : path;
+/** Spells a decoded path as a browser would send it. */
+export function encodePath(path: string): string {
+  return path.replace(/[^!-~]+|[\\?#]/g, encodeURIComponent);
+}
+
+/** Twice, as a proxy and a router may each decode once. */
+function decodeTwice(text: string): string {
+  return decode(decode(text));
+}
+
+/** Unlike `decodeURIComponent`, the query parser passes over a broken escape. */
+function decode(text: string): string {
+  if (!text.includes("%")) return text;
+  return new URLSearchParams(`p=${text.replace(/[+&]/g, encodeURIComponent)}`).get("p") as string;
 }

@@ -15,31 +15,37 @@ export const ATTRIBUTE_RULES: Record<keyof CookieAttributes, Rule> = {
   httpOnly: BOOLEAN,
   secure: BOOLEAN,
   sameSite: oneOf("lax", "strict", "none"),
+  partitioned: BOOLEAN,
 };
 
 /** Fills in the defaults. Safari drops a Secure cookie on http://localhost, so that follows the connection. */
 export function attributesFor(options: CookieAttributes, https: boolean): CookieAttributes {
-  const { domain, path = "/", maxAge, httpOnly = true, sameSite = "lax" } = options;
+  const { domain, path = "/", maxAge, httpOnly = true, sameSite = "lax", partitioned } = options;
   return {
     domain,
     path,
     maxAge,
     httpOnly,
     sameSite,
-    secure: options.secure ?? (https || sameSite === "none"),
+    partitioned,
+    secure: options.secure ?? (https || needsSecure(options)),
   };
 }
 
 /** Browsers drop such cookies without a word. */
 export function rejectUnusableCookie(name: string, options: CookieAttributes): void {
-  if (options.secure === false && (options.sameSite === "none" || /^__(?:host|secure)-/i.test(name))) {
+  if (options.secure === false && (needsSecure(options) || /^__(?:host|secure)-/i.test(name))) {
     throw misconfigured(
-      'a __Host-, __Secure- or sameSite: "none" cookie must be secure. Remove secure: false.',
+      'a __Host-, __Secure-, partitioned or sameSite: "none" cookie must be secure. Remove secure: false.',
     );
   }
   if (/^__host-/i.test(name) && !fitsHostPrefix(options)) {
     throw misconfigured('a __Host- cookie takes no "domain" or "path". Remove them, or change the name.');
   }
+}
+
+function needsSecure({ sameSite, partitioned }: CookieAttributes): boolean {
+  return sameSite === "none" || partitioned === true;
 }
 
 export function fitsHostPrefix({ domain, path = "/" }: CookieAttributes): boolean {

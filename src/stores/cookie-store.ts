@@ -77,8 +77,8 @@ export function cookieStore<Incoming = unknown>(options: CookieStoreOptions<Inco
     read,
     write(request, secret, context) {
       const { name, attributes } = cookieFor(context);
-      // Sealed as the headers leave, since the handler may yet start the session that it binds to.
-      context.setCookie(name, () => seal(request, secret), attributes);
+      // A bound cookie is sealed as the headers leave, since the handler may yet start the session that it binds to.
+      context.setCookie(name, bindTo ? () => seal(request, secret) : seal(request, secret), attributes);
     },
     clear(_request, context) {
       const { name, attributes } = cookieFor(context);
@@ -88,7 +88,11 @@ export function cookieStore<Incoming = unknown>(options: CookieStoreOptions<Inco
       !(context.https && onHttps.name.startsWith("__Host-")) && bindingOf(request) === "",
     volatile: bindTo !== undefined,
   };
-  return withTraits(store, { cookie: bindTo ? "bound" : "loose" });
+  const { domain, path, sameSite, partitioned } = options;
+  return withTraits(store, {
+    cookie: bindTo ? "bound" : "loose",
+    reach: { domain, path, sameSite, partitioned },
+  });
 }
 
 interface Cookie {

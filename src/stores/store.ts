@@ -6,6 +6,8 @@ export interface CookieAttributes {
   httpOnly?: boolean | undefined;
   secure?: boolean | undefined;
   sameSite?: "lax" | "strict" | "none" | undefined;
+  /** For an app inside another site's frame: the browser keeps a cookie for each embedding site. */
+  partitioned?: boolean | undefined;
 }
 
 /** Cookie access that works alike on every framework. */

@@ -1,5 +1,5 @@
 // What the guard and the adapters know of the built-in stores beyond the public interface.
-import type { Store } from "./store.js";
+import type { CookieAttributes, Store } from "./store.js";
 
 // Registered, so that the ESM and CommonJS builds agree.
 const TRAITS = Symbol.for("unforged.store");
@@ -7,6 +7,8 @@ const TRAITS = Symbol.for("unforged.store");
 export interface Traits<Incoming> {
   /** The secret lives in a cookie: tied to the visitor by `bindTo`, or loose. */
   cookie?: "bound" | "loose";
+  /** Where the browser sends that cookie. The XSRF-TOKEN cookie must reach as far. */
+  reach?: Pick<CookieAttributes, "domain" | "path" | "sameSite" | "partitioned">;
   /** The secret lives in a session: found by the user's function, or else on the request. */
   session?: ((request: Incoming) => unknown) | "own";
 }

@@ -32,7 +32,7 @@ test.each(files)("%s imports downwards only", (file) => {
   const targets = [
     ...text.matchAll(/^(?:import|export) (type )?[^;]*?from "(.+?)";|import\("(.+?)"\)/gms),
   ].flatMap(([, isType, path, lazy]) => {
-    if (path?.startsWith(".")) return posix.join(posix.dirname(file), path).split("/")[0];
+    if ((path ?? lazy).startsWith(".")) return posix.join(posix.dirname(file), path ?? lazy).split("/")[0];
     return isType ? [] : /^(?:@[^/]+\/)?[^/]+/.exec(path ?? lazy)[0];
   });
   expect(MAY_IMPORT).toHaveProperty([layer]);

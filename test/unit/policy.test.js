@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { andThen } from "../../src/options/callbacks.ts";
 import { isSafeMethod, methodNames, overridesInQuery } from "../../src/policy/methods.ts";
 import { namesHost, normalOrigin, originMatcher } from "../../src/policy/origins.ts";
-import { isPathPattern, pathScope } from "../../src/policy/paths.ts";
+import { isPathPattern, pathScope } from "../../src/policy/scope.ts";
 import { is32Bytes } from "../../src/tokens/encoding.ts";
 import { messageFor } from "../../src/tokens/message.ts";
 
@@ -45,7 +45,7 @@ test("origins", () => {
 });
 
 describe("paths", () => {
-  const checked = (scope, paths) => paths.filter((path) => scope(path, path));
+  const checked = (scope, paths) => paths.filter((path) => scope({ sent: path, routed: [path] }));
 
   test("`only` covers each pattern, exactly or with all below it", () => {
     const scope = pathScope(["/pay", "/admin/*"], []);
@@ -67,7 +67,8 @@ describe("paths", () => {
     ];
     const outside = ["/pay/a", "/payday", "/administer", "/", "/a;b/c", "/a%2fb;c", "/a%3bb/c%2fd"];
     expect(checked(scope, [...inside, ...outside])).toEqual(inside);
-    expect([scope("/en/pay", "/pay?a"), scope("/pay", "/a"), scope("/en/a", "/a")]).toEqual([
+    const rewritten = (sent, routed) => scope({ sent, routed: [routed] });
+    expect([rewritten("/en/pay", "/pay?a"), rewritten("/pay", "/a"), rewritten("/en/a", "/a")]).toEqual([
       true,
       true,
       false,

@@ -3,7 +3,7 @@ import { protectFromForgery } from "unforged/fetch";
 import { generateSecret, issueToken } from "unforged/tokens";
 import { describe, expect, test, vi } from "vitest";
 import { createReporter } from "../../src/guard/refusal/reporter.ts";
-import { varyBySite } from "../../src/guard/response/reply.ts";
+import { varyBySite } from "../../src/guard/response/head.ts";
 import { RELAYED } from "../conformance/visitor.js";
 import { holding, judge } from "../support/judge.js";
 import { FORM } from "../support/net.js";

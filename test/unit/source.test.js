@@ -2,13 +2,14 @@
 import { expect, test } from "vitest";
 import { FetchExchange } from "../../src/adapters/fetch/base/exchange.ts";
 import { Source } from "../../src/guard/request/source.ts";
-import { tokenAnswer } from "../../src/guard/secret/token-endpoint.ts";
+import { tokenAnswerer } from "../../src/guard/secret/token-endpoint.ts";
 import { toSettings } from "../../src/guard/settings.ts";
+import { wantsPage } from "../../src/policy/kinds.ts";
 
 function sourceOf(headers, options, method = "POST") {
   const request = new Request("http://app.test/", { method, headers });
   const settings = toSettings(options);
-  return new Source(settings, new FetchExchange(settings, request, request));
+  return new Source(settings, new FetchExchange(request, request));
 }
 
 test.each([
@@ -65,12 +66,12 @@ test.each([
   ["GET", { "sec-fetch-dest": "image", accept: "text/html" }, false],
   ["GET", { "sec-fetch-dest": "empty", accept: "text/html" }, true],
   ["GET", { accept: "*/*" }, false],
-  ["HEAD", { "sec-fetch-dest": "document" }, false],
-])("whether a %s with %o loads a page", (method, headers, expected) => {
-  expect(sourceOf(headers, {}, method).isPageLoad()).toBe(expected);
+])("whether a %s with %o loads a page", (_method, headers, expected) => {
+  expect(wantsPage({ header: (name) => headers[name] })).toBe(expected);
 });
 
 test("the token endpoint answers its own origin, in JSON that no browser sniffs", () => {
+  const tokenAnswer = tokenAnswerer();
   const csrf = { token: () => "token", param: "param" };
   expect(
     tokenAnswer(csrf, { "sec-fetch-site": "none", origin: "https://a.test", ":authority": "a.test" }),

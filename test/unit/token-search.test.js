@@ -77,7 +77,7 @@ test("eight tokens are tried, and no more", async () => {
 });
 
 describe("a streamed body", () => {
-  /** Gives the outcome, and how many of the chunks were read. */
+  /** Gives the outcome, and how many of the chunks were read. A cloned stream reads one ahead. */
   async function search(type, chunks, headers, stored = secret) {
     let read = 0;
     const pull = (controller) =>
@@ -93,7 +93,7 @@ describe("a streamed body", () => {
   }
   const upload = (fields) => {
     const { headers, body } = multipart({ ...fields, last: Buffer.alloc(300) });
-    return [headers["content-type"], [body.subarray(0, -100), body.subarray(-100)]];
+    return [headers["content-type"], [body.subarray(0, -100), body.subarray(-100, -50), body.subarray(-50)]];
   };
 
   test("is not read for a global token in a header, or when there is no secret to check one by", async () => {
@@ -115,8 +115,8 @@ describe("a streamed body", () => {
   });
 
   test("is read up to the first file after a per-form token, and past a file that comes before any", async () => {
-    expect(await search(...upload({ authenticity_token: tokenFor("post") }))).toEqual(["token", 1]);
-    expect(await search(...upload({}))).toEqual(["token-missing", 2]);
+    expect(await search(...upload({ authenticity_token: tokenFor("post") }))).toEqual(["token", 2]);
+    expect(await search(...upload({}))).toEqual(["token-missing", 3]);
   });
 });
 

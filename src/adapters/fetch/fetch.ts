@@ -1,12 +1,12 @@
 import type { Access } from "../../access/types.js";
-import type { Csrf, Options, PathScope } from "../../guard/types.js";
+import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../guard/types.js";
 import { fetchRule } from "./base/access.js";
 import { FetchExchange } from "./base/exchange.js";
 import { handle, toFetchSettings } from "./base/handle.js";
 import { targetOf } from "./base/messages.js";
-import { tokenResponse } from "./base/token-response.js";
+import { tokenResponder } from "./base/token-response.js";
 
-/** Use the request that `next` is given: the body of the first may have been read. */
+/** `next` is given the same request, except that `"null-session"` makes a copy without cookies. */
 export type Protection = (
   request: Request,
   next: (request: Request, csrf: Csrf) => Response | Promise<Response>,
@@ -22,8 +22,8 @@ export type Protection = (
 export function protectFromForgery(options?: Options<Request, Csrf>): Protection {
   const settings = toFetchSettings(options);
   return (request, next) => {
-    const exchange = new FetchExchange(settings, request, request);
-    return handle(exchange, (csrf) => next(exchange.current, csrf));
+    const exchange = new FetchExchange(request, request);
+    return handle(settings, exchange, (csrf) => next(exchange.raw, csrf));
   };
 }
 
@@ -31,8 +31,11 @@ export function protectFromForgery(options?: Options<Request, Csrf>): Protection
  * A handler that gives `unforged/client` a token.
  * @example if (url.pathname === "/csrf") return tokenEndpoint()(request, csrf);
  */
-export function tokenEndpoint(): (request: Request, csrf: Csrf) => Response {
-  return tokenResponse;
+export function tokenEndpoint(
+  options?: TokenEndpointOptions,
+  ...none: never[]
+): (request: Request, csrf: Csrf) => Response {
+  return tokenResponder(options, ...none);
 }
 
 /**
@@ -45,5 +48,6 @@ export function accessRule(
   scope?: PathScope,
 ): (request: Request, next: (request: Request) => Response | Promise<Response>) => Promise<Response> {
   const check = fetchRule(access, rule, scope);
-  return async (request, next) => (await check(request, targetOf(request))) ?? next(request);
+  return async (request, next) =>
+    (await check(request, { sent: targetOf(request), routed: [] })) ?? next(request);
 }

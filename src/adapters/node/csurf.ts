@@ -23,7 +23,7 @@ function headerCheck({ mode, trustedOrigins }: CsurfOptions, plantable: boolean)
   // The decision asks a store only whether its secret could be planted.
   const settings = { ...checked, store: { ...checked.store, plantable } };
   return (req, res) => {
-    const exchange = new ExpressExchange(settings, req, res, req, res);
+    const exchange = new ExpressExchange(req, res, req, res);
     exchange.varyBySite();
     return decide(settings.mode, new Source(settings, exchange));
   };

@@ -28,8 +28,7 @@ export interface Protection extends Middleware {
  */
 export function protectFromForgery(options?: Options<Request, Response>): Protection {
   const settings = toSettings(options);
-  const protect: Middleware = (req, res, next) =>
-    admit(new ExpressExchange(settings, req as Request, res as Response, req, res), next);
+  const protect: Middleware = (req, res, next) => admit(settings, exchangeOf(req, res), next);
   return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
 }
 
@@ -40,6 +39,10 @@ export { tokenEndpoint } from "./base/token-endpoint.js";
  * @example app.use(accessRule(access, "admin", { only: "/admin/*" }));
  */
 export function accessRule(access: Access<Request>, rule: string, scope?: PathScope): Middleware {
-  const check = nodeRule(ExpressExchange, access, rule, scope);
-  return (req, res, next) => check([req as Request, res as Response, req, res], next);
+  const check = nodeRule<Request, Response>(access, rule, scope);
+  return (req, res, next) => check(exchangeOf(req, res), next);
+}
+
+function exchangeOf(req: IncomingMessage, res: ServerResponse): ExpressExchange {
+  return new ExpressExchange(req as Request, res as Response, req, res);
 }

@@ -1,9 +1,10 @@
 import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from "fastify";
 import type { Access } from "../../access/types.js";
-import { varyBySite } from "../../guard/response/reply.js";
-import { tokenAnswer } from "../../guard/secret/token-endpoint.js";
+import type { Responder } from "../../guard/exchange.js";
+import { varyBySite } from "../../guard/response/head.js";
+import { tokenAnswerer } from "../../guard/secret/token-endpoint.js";
 import { type Settings, toSettings } from "../../guard/settings.js";
-import type { Csrf, Options, PathScope } from "../../guard/types.js";
+import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../guard/types.js";
 import { misconfigured } from "../../options/checks.js";
 import { NodeExchange } from "./base/exchange.js";
 import { admit, nodeRule } from "./base/middleware.js";
@@ -19,21 +20,38 @@ declare module "fastify" {
 }
 
 class FastifyExchange extends NodeExchange<FastifyRequest, FastifyReply> {
-  override target(): string {
-    return this.request.originalUrl;
+  constructor(request: FastifyRequest, reply: FastifyReply) {
+    super(request, reply, request.raw, reply.raw);
   }
 
   override trustsProxy(): boolean {
     // Fastify hides its setting, but shows whether it took the peer's word for the host or the address.
-    return this.request.host !== this.host() || (this.request.ips?.length ?? 0) > 1;
+    // Fastify 4 has no `host`, and its `hostname` includes the port.
+    const { host, hostname, ips = [] } = this.request;
+    return (host ?? hostname ?? "") !== (this.host() ?? "") || ips.length > 1;
   }
 
   override isExempt(): boolean {
     return this.request.routeOptions.config?.csrf === false;
   }
 
+  /** A reply is a thenable that waits until it is sent, so awaiting one that a callback gives back could hang. */
+  override async answer<Failure>(
+    callback: Responder<Failure, FastifyRequest>,
+    error: Failure,
+  ): Promise<boolean> {
+    // biome-ignore lint/suspicious/noThenProperty: this hides the reply's own `then`.
+    Object.defineProperty(this.response, "then", { value: undefined, configurable: true });
+    try {
+      return await super.answer(callback, error);
+    } finally {
+      Reflect.deleteProperty(this.response, "then");
+    }
+  }
+
   protected override slowAnswers(): string[] {
-    return ["send"];
+    // The last two are those of @fastify/view and @fastify/static.
+    return ["send", "view", "sendFile"].filter((name) => name in this.response);
   }
 
   override varyBySite(): void {
@@ -62,7 +80,7 @@ function install(app: FastifyInstance, settings: Settings<FastifyRequest>): void
   if (!app.hasRequestDecorator("csrf")) app.decorateRequest("csrf");
   // The first hook, so that a refused request's body is never parsed, whatever parsers the app has.
   app.addHook("onRequest", (request, reply, next) => {
-    admit(new FastifyExchange(settings, request, reply, request.raw, reply.raw), next);
+    admit(settings, new FastifyExchange(request, reply), next);
   });
 }
 
@@ -84,9 +102,13 @@ export const protectFromForgery: FastifyPluginCallback<Options<FastifyRequest, F
  * A handler that gives `unforged/client` a token.
  * @example app.get("/csrf", tokenEndpoint());
  */
-export function tokenEndpoint(): (request: FastifyRequest, reply: FastifyReply) => FastifyReply {
+export function tokenEndpoint(
+  options?: TokenEndpointOptions,
+  ...none: never[]
+): (request: FastifyRequest, reply: FastifyReply) => FastifyReply {
+  const answer = tokenAnswerer(options, ...none);
   return (request, reply) => {
-    const { status, headers, body } = tokenAnswer(request.csrf, request.headers);
+    const { status, headers, body } = answer(request.csrf, request.headers);
     return reply.code(status).headers(headers).send(body);
   };
 }
@@ -100,6 +122,6 @@ export function accessRule(
   rule: string,
   scope?: PathScope,
 ): (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void) => void {
-  const check = nodeRule(FastifyExchange, access, rule, scope);
-  return (request, reply, done) => check([request, reply, request.raw, reply.raw], done);
+  const check = nodeRule<FastifyRequest, FastifyReply>(access, rule, scope);
+  return (request, reply, done) => check(new FastifyExchange(request, reply), done);
 }

@@ -1,9 +1,10 @@
 import type { IncomingMessage } from "node:http";
 import type { Context, Middleware, Next, ParameterizedContext } from "koa";
 import type { Access } from "../../access/types.js";
-import { tokenAnswer } from "../../guard/secret/token-endpoint.js";
+import { tokenAnswerer } from "../../guard/secret/token-endpoint.js";
 import { toSettings } from "../../guard/settings.js";
-import type { Csrf, Options, PathScope } from "../../guard/types.js";
+import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../guard/types.js";
+import type { Route } from "../../policy/scope.js";
 import { NodeExchange } from "./base/exchange.js";
 import { admit, allowsUpgrade, nodeRule } from "./base/middleware.js";
 
@@ -19,8 +20,19 @@ export interface Protection extends Middleware {
 }
 
 class KoaExchange extends NodeExchange<Context, undefined> {
+  constructor(ctx: ParameterizedContext) {
+    super(ctx as Context, undefined, ctx.req, ctx.res);
+  }
+
   override target(): string {
     return this.request.originalUrl;
+  }
+
+  override route(): Route {
+    const { url, originalUrl: sent, mountPath } = this.request;
+    if (typeof mountPath !== "string" || url === sent || !url.startsWith("/")) return { sent, routed: [url] };
+    // koa-mount tells only of the innermost mount.
+    return { sent, routed: [], tail: mountPath.replace(/\/$/, "") + url, aliases: [url] };
   }
 
   override trustsProxy(): boolean {
@@ -31,9 +43,20 @@ class KoaExchange extends NodeExchange<Context, undefined> {
     return (this.request.request as { body?: unknown }).body;
   }
 
-  override async resetSession(): Promise<boolean> {
+  override nullSession(named: unknown): void {
+    super.nullSession(named);
+    this.#forgetUser();
+  }
+
+  /** koa-passport has copied the user out of the session. */
+  #forgetUser(): void {
+    if (this.request.isAuthenticated) this.request.state.user = undefined;
+  }
+
+  override async resetSession(named: unknown): Promise<boolean> {
     const ctx = this.request;
-    if (!ctx.session) return super.resetSession();
+    this.#forgetUser();
+    if (!ctx.session) return super.resetSession(named);
     // koa-session's `regenerate` changes the id but keeps the data.
     ctx.session = {};
     await ctx.session.regenerate?.();
@@ -57,9 +80,8 @@ class KoaExchange extends NodeExchange<Context, undefined> {
 export function protectFromForgery(options?: Options<Context>): Protection {
   const settings = toSettings(options);
   function protect(ctx: ParameterizedContext, next: Next): Promise<void> {
-    const exchange = new KoaExchange(settings, ctx as Context, undefined, ctx.req, ctx.res);
     return new Promise((resolve, reject) =>
-      admit(exchange, (error) => (error ? reject(error) : resolve(next())), resolve),
+      admit(settings, new KoaExchange(ctx), (error) => (error ? reject(error) : resolve(next())), resolve),
     );
   }
   return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
@@ -69,9 +91,10 @@ export function protectFromForgery(options?: Options<Context>): Protection {
  * A handler that gives `unforged/client` a token.
  * @example router.get("/csrf", tokenEndpoint());
  */
-export function tokenEndpoint(): Middleware {
+export function tokenEndpoint(options?: TokenEndpointOptions, ...none: never[]): Middleware {
+  const answer = tokenAnswerer(options, ...none);
   return (ctx) => {
-    const { status, headers, body } = tokenAnswer(ctx.csrf, ctx.headers);
+    const { status, headers, body } = answer(ctx.csrf, ctx.headers);
     ctx.set(headers);
     Object.assign(ctx, { status, body });
   };
@@ -82,13 +105,9 @@ export function tokenEndpoint(): Middleware {
  * @example app.use(accessRule(access, "admin", { only: "/admin/*" }));
  */
 export function accessRule(access: Access<Context>, rule: string, scope?: PathScope): Middleware {
-  const check = nodeRule(KoaExchange, access, rule, scope);
+  const check = nodeRule<Context, undefined>(access, rule, scope);
   return (ctx, next) =>
     new Promise<void>((resolve, reject) =>
-      check(
-        [ctx as Context, undefined, ctx.req, ctx.res],
-        (error) => (error ? reject(error) : resolve(next())),
-        resolve,
-      ),
+      check(new KoaExchange(ctx), (error) => (error ? reject(error) : resolve(next())), resolve),
     );
 }

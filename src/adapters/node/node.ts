@@ -29,7 +29,7 @@ export function protectFromForgery(options?: Options<IncomingMessage, ServerResp
   const settings = toSettings(options);
   const log = (error: unknown): void => settings.reporter.warn("error", `the request failed: ${error}`);
   function protect(req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void): void {
-    admit(new NodeExchange(settings, req, res, req, res), errorsAnswered(res, next, log));
+    admit(settings, new NodeExchange(req, res, req, res), errorsAnswered(res, next, log));
   }
 
   return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
@@ -46,8 +46,9 @@ export function accessRule(
   rule: string,
   scope?: PathScope,
 ): (req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void) => void {
-  const check = nodeRule(NodeExchange<IncomingMessage, ServerResponse>, access, rule, scope);
-  return (req, res, next) => check([req, res, req, res], errorsAnswered(res, next, console.error));
+  const check = nodeRule<IncomingMessage, ServerResponse>(access, rule, scope);
+  return (req, res, next) =>
+    check(new NodeExchange(req, res, req, res), errorsAnswered(res, next, console.error));
 }
 
 /** A callback that cannot see an error would run the handler anyway, so for such a one, errors are answered here. */

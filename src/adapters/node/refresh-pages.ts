@@ -7,7 +7,9 @@ import { createRewriter, type Rewriter } from "../../html/rewriter.js";
 import type { HtmlOptions } from "../../html/types.js";
 import { isFunction, misconfigured } from "../../options/checks.js";
 import { pathOf } from "../../policy/paths.js";
-import { adoptHead, headOf, type Sender, wrapSenders } from "./base/head.js";
+import { NodeHead } from "./response/head.js";
+import { replyOf } from "./response/reply.js";
+import { type Sender, wrapSenders } from "./response/senders.js";
 
 /**
  * Puts the visitor's tokens into the HTML that later middleware sends. Mount it after the guard.
@@ -19,8 +21,9 @@ export function refreshPages(
   checkHtmlOptions("refreshPages", options);
   return (req, res, next) => {
     const { csrf } = req as { csrf?: Csrf };
-    // Reading `param` also has the guard watch the response now, so that it sees the headers after this does.
     if (!csrf?.param) return next(misconfigured("mount refreshPages() after protectFromForgery()."));
+    // The guard's hooks go on first, so that they see the headers after this has asked for its tokens.
+    replyOf(res).watch("replace");
     ignoreConditionsForPages(req, res);
     rewrite(res, csrf, options);
     next();
@@ -47,12 +50,12 @@ function rewrite(res: ServerResponse, csrf: Csrf, options: HtmlOptions): void {
 
   function decide(name: Sender, values: unknown[]): unknown[] {
     isDecided = true;
-    if (name === "writeHead") adoptHead(res, values);
-    if (!res.headersSent && isRewritable(headOf(res))) {
+    const head = new NodeHead(res, name === "writeHead" ? values : []);
+    if (!res.headersSent && isRewritable(head)) {
       rewriter = createRewriter(csrf, options);
-      describeRewritten(headOf(res));
+      describeRewritten(head);
     }
-    return name === "writeHead" ? [res.statusCode] : values;
+    return name === "writeHead" ? head.call : values;
   }
 
   function rewritten(name: Sender, values: unknown[]): unknown[] {

@@ -4,6 +4,8 @@ export interface Reporter<Incoming> {
   /** At most ten lines a minute for each topic, so that one flood cannot hide another kind of trouble. */
   warn(topic: string, message: string): void;
   emit(event: ForgeryEvent, request: Incoming): void;
+  /** Whether an event is worth making. */
+  readonly hasListener: boolean;
 }
 
 const LINES = 10;
@@ -36,7 +38,7 @@ export function createReporter<Incoming>(
     }
   }
 
-  return { warn, emit };
+  return { warn, emit, hasListener: onEvent !== undefined };
 }
 
 /** Makes a client's text fit for one log line. */

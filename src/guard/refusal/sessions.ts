@@ -1,13 +1,22 @@
 // The session strategies' work on the objects that session packages put on a request.
 import { isThenable } from "../../options/callbacks.js";
 import { isFunction } from "../../options/checks.js";
+import type { Store } from "../../stores/store.js";
 import { traitsOf } from "../../stores/traits.js";
-import type { Settings } from "../settings.js";
 
-/** The session that the store was told of, or else the one on the request. */
-export function sessionOf<Incoming>({ store }: Settings<Incoming>, request: Incoming): unknown {
+/** The session that the store was told how to find, if it was. */
+export function namedSession<Incoming>(store: Store<Incoming>, request: Incoming): unknown {
   const { session } = traitsOf(store);
-  return typeof session === "function" ? session(request) : (request as { session?: unknown }).session;
+  return typeof session === "function" ? session(request) : undefined;
+}
+
+/** The keys under which some request state holds a session. Packages let the app choose the name. */
+export function sessionKeys(state: object, named: unknown): string[] {
+  const isSession = (value: unknown): boolean =>
+    Boolean(value) && (value === named || isFunction((value as { regenerate?: unknown }).regenerate));
+  // By descriptor, so that no getter runs.
+  const members = Object.entries(Object.getOwnPropertyDescriptors(state));
+  return members.filter(([, { value }]) => isSession(value)).map(([key]) => key);
 }
 
 /** An empty session with the usual packages' methods, none of which stores anything. */

@@ -1,5 +1,4 @@
 // Finds fields in a body as it streams by. Nothing here throws: a malformed body just has no fields.
-import { make as multipartParser } from "multipasta";
 
 export interface FieldSink {
   wants(name: string): boolean;
@@ -18,10 +17,15 @@ const AMPERSAND = 38;
 const text = (bytes: Uint8Array): string => new TextDecoder().decode(bytes);
 
 /** A parser for this Content-Type, or undefined if such a body has no fields. */
-export function fieldParser(contentType: string, sink: FieldSink): FieldParser | undefined {
+export function fieldParser(
+  contentType: string,
+  sink: FieldSink,
+): FieldParser | Promise<FieldParser> | undefined {
   const type = contentType.split(";", 1)[0]?.trim().toLowerCase();
   if (type === "application/x-www-form-urlencoded") return urlencoded(sink);
-  if (type === "multipart/form-data") return multipart(contentType, sink);
+  // Loaded on first use: it is a third of the library's size, and most requests pass by header.
+  if (type === "multipart/form-data")
+    return import("./multipart.js").then((parser) => parser.multipart(contentType, sink));
   return type === "application/json" ? json(sink) : undefined;
 }
 
@@ -46,34 +50,6 @@ function urlencoded(sink: FieldSink): FieldParser {
       if (last !== -1) readUpTo(body, from + last);
     },
     end: (body) => readUpTo(body, body.length),
-  };
-}
-
-function multipart(contentType: string, sink: FieldSink): FieldParser {
-  const ignore = (): void => {};
-  const parser = multipartParser({
-    headers: { "content-type": contentType },
-    // Unwanted fields stream past like files, and are never gathered.
-    isFile: (part) => part.filename !== undefined || !sink.wants(part.name),
-    onField: (part, value) => sink.field(part.name, text(value)),
-    onFile(part) {
-      if (part.filename !== undefined) sink.file();
-      return ignore;
-    },
-    onError: ignore,
-    onDone: ignore,
-  });
-  let isBroken = false;
-  function attempt(step: () => void): void {
-    try {
-      if (!isBroken) step();
-    } catch {
-      isBroken = true;
-    }
-  }
-  return {
-    grow: (body, from) => attempt(() => parser.write(body.subarray(from))),
-    end: () => attempt(parser.end),
   };
 }
 

@@ -1,70 +1,91 @@
-import { isThenable } from "../../options/callbacks.js";
+import { andThen, isThenable } from "../../options/callbacks.js";
 import { methodNames, overridesInQuery } from "../../policy/methods.js";
 import type { TokenForm } from "../../tokens/index.js";
 import { scopeOf } from "../../tokens/signing.js";
+import type { Exchange } from "../exchange.js";
 import type { Cause } from "../refusal/hints.js";
-import type { SecretKeeper } from "../secret/keeper.js";
+import type { Settings } from "../settings.js";
 import { type FieldParser, type FieldSink, fieldParser, readParsed } from "./body-fields.js";
 import { bodySearch } from "./body-search.js";
-import type { Source } from "./source.js";
+
+type Rules<Incoming> = Pick<
+  Settings<Incoming>,
+  "headers" | "param" | "readParam" | "bodyLimit" | "perFormTokens"
+>;
+type Result = Cause | undefined;
 
 /** Bounds the HMACs that one request can ask for. */
 const MOST_TOKENS = 8;
 
 /** Looks for a valid token in the headers and the body. Gives why there is none, or undefined for a pass. */
 export class TokenCheck<Incoming> implements FieldSink {
-  readonly #source: Source<Incoming>;
+  readonly #rules: Rules<Incoming>;
+  readonly #exchange: Exchange<Incoming>;
+  readonly #path: string;
   readonly #secret: string | undefined;
   readonly #tokens: unknown[] = [];
-  readonly #overrides = new Set<string>();
+  readonly #overrides: string[] = [];
   #hasSeenFile = false;
   #scope: "global" | "form" | undefined;
   #isJudged = false;
 
-  constructor(source: Source<Incoming>, keeper: SecretKeeper<Incoming>) {
-    this.#source = source;
-    this.#secret = keeper.stored();
+  /** `path` is where the browser sent the request, which a per-form token must name. */
+  constructor(
+    rules: Rules<Incoming>,
+    exchange: Exchange<Incoming>,
+    secret: string | undefined,
+    path: string,
+  ) {
+    this.#rules = rules;
+    this.#exchange = exchange;
+    this.#secret = secret;
+    this.#path = path;
   }
 
-  run(): Cause | undefined | Promise<Cause | undefined> {
-    const { settings, exchange } = this.#source;
-    for (const name of settings.headers) this.#addToken(exchange.header(name));
-    for (const method of overridesInQuery(exchange.target())) this.#addOverride(method);
+  run(): Result | Promise<Result> {
+    const exchange = this.#exchange;
+    for (const name of this.#rules.headers) this.#addToken(exchange.header(name));
+    for (const method of overridesInQuery(this.#path)) this.#addOverride(method);
     this.#addOverride(exchange.header("x-http-method-override"));
 
     const body = exchange.parsedBody();
     return body instanceof Promise ? body.then((late) => this.#searchBody(late)) : this.#searchBody(body);
   }
 
-  #searchBody(body: unknown): Cause | undefined | Promise<Cause | undefined> {
-    const { settings, exchange } = this.#source;
+  #searchBody(body: unknown): Result | Promise<Result> {
+    const exchange = this.#exchange;
     const isRaw = typeof body === "string" || body instanceof Uint8Array;
     if (!isRaw) readParsed(body, this);
     if (this.#isSettled()) return this.#result();
 
-    if (settings.readParam) {
-      const finish = (token: unknown): Cause | undefined => {
+    if (this.#rules.readParam) {
+      const finish = (token: unknown): Result => {
         this.#addToken(token);
         return this.#result();
       };
-      const token = settings.readParam(exchange.request);
+      const token = this.#rules.readParam(exchange.request);
       return isThenable(token) ? Promise.resolve(token).then(finish) : finish(token);
     }
 
-    const parser = fieldParser(exchange.header("content-type") ?? "", this);
-    if (!parser) return this.#result();
-    if (!isRaw) return this.#searchStream(parser, body !== undefined);
-    const bytes = typeof body === "string" ? new TextEncoder().encode(body) : body;
-    parser.grow(bytes, 0);
-    parser.end(bytes);
-    return this.#result();
+    // A parser that has read the whole body has left nothing to wait for.
+    if (!isRaw && body !== undefined && exchange.isBodyRead()) return this.#result();
+    const type = exchange.header("content-type") ?? "";
+    return andThen(exchange.fieldParser?.(type, this) ?? fieldParser(type, this), (parser) => {
+      if (!parser) return this.#result();
+      if (!isRaw) return this.#searchStream(parser, body !== undefined);
+      const bytes = typeof body === "string" ? new TextEncoder().encode(body) : body;
+      parser.grow(bytes, 0);
+      parser.end(bytes);
+      return this.#result();
+    });
   }
 
   wants(name: string): boolean {
-    const { param, readParam } = this.#source.settings;
+    const { param, readParam } = this.#rules;
     if (name === "_method") return true;
+    if (readParam || !name.endsWith(param)) return false;
     // React's server actions send the field as `1_authenticity_token`.
-    return !readParam && name.endsWith(param) && /^(?:_?\d+_)?$/.test(name.slice(0, -param.length));
+    return name === param || /^_?\d+_$/.test(name.slice(0, -param.length));
   }
 
   field(name: string, value: unknown): void {
@@ -76,9 +97,9 @@ export class TokenCheck<Incoming> implements FieldSink {
     this.#hasSeenFile = true;
   }
 
-  async #searchStream(parser: FieldParser, wasParsed: boolean): Promise<Cause | undefined> {
-    const { settings, exchange } = this.#source;
-    const search = bodySearch(parser, settings.bodyLimit, () => this.#isSettled());
+  async #searchStream(parser: FieldParser, wasParsed: boolean): Promise<Result> {
+    const exchange = this.#exchange;
+    const search = bodySearch(parser, this.#rules.bodyLimit, () => this.#isSettled());
     const end = await exchange.peekBody(search);
     if (end === "broken") return "body-broken";
     if (end === "end") parser.end(search.taken());
@@ -95,10 +116,11 @@ export class TokenCheck<Incoming> implements FieldSink {
     return scope === "global" || (scope === "form" && this.#hasSeenFile);
   }
 
-  #result(): Cause | undefined {
+  #result(): Result {
     if (this.#tokens.length === 0) return "token-missing";
     if (!this.#secret) return "secret-missing";
     if (this.#judge(this.#secret)) return undefined;
+    // A token in standard base64 that was not percent-encoded arrives with a space for each "+".
     const lostItsPlus = this.#tokens.some(
       (token) => typeof token === "string" && /^(?=.* )[\w/ ]{86}==$/.test(token),
     );
@@ -117,10 +139,10 @@ export class TokenCheck<Incoming> implements FieldSink {
 
   /** The path and method that the app will act on; undefined if overrides disagree on the method. */
   #form(): TokenForm | undefined {
-    const { settings, exchange } = this.#source;
-    if (!settings.perFormTokens) return undefined;
-    const [method = exchange.method, rival] = exchange.method === "POST" ? this.#overrides : [];
-    return rival === undefined ? { path: exchange.target(), method } : undefined;
+    const exchange = this.#exchange;
+    if (!this.#rules.perFormTokens) return undefined;
+    const overrides = exchange.method === "POST" ? this.#overrides : [];
+    return overrides.length > 1 ? undefined : { path: this.#path, method: overrides[0] ?? exchange.method };
   }
 
   #addToken(token: unknown): void {
@@ -131,8 +153,8 @@ export class TokenCheck<Incoming> implements FieldSink {
 
   #addOverride(value: unknown): void {
     for (const method of methodNames(value)) {
-      if (this.#overrides.size === 2 || this.#overrides.has(method)) continue;
-      this.#overrides.add(method);
+      if (this.#overrides.length === 2 || this.#overrides.includes(method)) continue;
+      this.#overrides.push(method);
       this.#isJudged = false;
     }
   }

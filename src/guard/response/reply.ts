@@ -1,95 +1,135 @@
-// By the names that every version has: some bundlers resolve this to SvelteKit's older copy.
-import { parse, serialize } from "cookie";
+// By the name that every version has: some bundlers resolve this to SvelteKit's older copy.
+import { serialize } from "cookie";
 import type { CookieAttributes } from "../../stores/store.js";
 import type { ForgeryError } from "../refusal/error.js";
+import type { Reporter } from "../refusal/reporter.js";
+import { type Head, keepPrivate } from "./head.js";
 
-/** The status and headers of a response that has not left yet. */
-export interface Head {
-  readonly status: number;
-  get(name: string): string | null;
-  set(name: string, value: string): void;
-  append(name: string, value: string): void;
-  delete(name: string): void;
+/**
+ * How closely an adapter must watch the response. Each costs more than the last, and includes it:
+ * change its headers, replace it whole, or hold it back for a store's write.
+ */
+export type Need = "edit" | "replace" | "hold";
+
+export interface PendingCookie {
+  readonly name: string;
+  readonly attributes: CookieAttributes;
+  value(): string;
 }
 
-/** More copies of one cookie than a browser would send are not worth an HMAC each. */
-const MOST_COPIES = 8;
-
-/** What the guard has to add to a response. It waits for the headers, so that the app cannot overwrite it. */
+/** What the guards on a request have to add to its response. It waits for the headers, so the app cannot overwrite it. */
 export class Reply {
-  /** Each store's secret, as read or written during this request. */
-  readonly secrets = new Map<{ async?: boolean }, string | undefined>();
-  /** Last looks at the headers. One that gives an error replaces the response. */
-  readonly checks: Array<(head: Head) => ForgeryError | undefined> = [];
   /** Asynchronous store writes, which the headers wait for. */
   writes: Promise<unknown> | undefined;
-  carriesToken = false;
   /** New secrets are throwaways. */
   storesNothing = false;
-  dropsCookies = false;
-  readonly #cookies = new Map<string, { value: () => string; attributes: CookieAttributes }>();
+  /** Told of a failure that comes too late for the app's error handler. */
+  reporter: Pick<Reporter<never>, "warn"> | undefined;
+  // Private, so that logging a request or response shows no secret; and made on demand, as most stay unused.
+  #secrets: Map<{ async?: boolean }, string | undefined> | undefined;
+  #cookies: Map<string, PendingCookie & { line?: string }> | undefined;
+  #edits: Array<(head: Head) => void> = [];
+  #vetoes: Array<(head: Head) => ForgeryError | undefined> | undefined;
+  #isPersonal = false;
+  #dropsCookies = false;
 
-  cookies(name: string, header = ""): string[] {
-    const pending = this.#cookies.get(name);
-    if (pending) return [pending.value()];
-    // Pair by pair, as the parser keeps only the first of two cookies with one name.
-    const values: string[] = [];
-    for (const pair of header.split(";")) {
-      const value = pair.includes(name) ? parse(pair)[name] : undefined;
-      if (value !== undefined && values.push(value) === MOST_COPIES) break;
-    }
-    return values;
+  /** An adapter that must hook the response in advance learns here what is needed. */
+  watch(_need: Need): void {}
+
+  /** Each store's secret, as read or written during this request. */
+  get secrets(): Map<{ async?: boolean }, string | undefined> {
+    this.#secrets ??= new Map();
+    return this.#secrets;
+  }
+
+  get isPersonal(): boolean {
+    return this.#isPersonal;
+  }
+
+  get dropsCookies(): boolean {
+    return this.#dropsCookies;
+  }
+
+  /** Says that the response is for this visitor alone. */
+  makePersonal(): void {
+    this.#isPersonal = true;
+    this.watch("edit");
+  }
+
+  /** Lets no cookie leave, not even the app's. */
+  dropCookies(): void {
+    this.#dropsCookies = true;
+    this.storesNothing = true;
+    this.makePersonal();
   }
 
   setCookie(name: string, value: string | (() => string), attributes: CookieAttributes): void {
-    this.#cookies.set(name, { value: typeof value === "string" ? () => value : value, attributes });
+    this.#cookies ??= new Map();
+    if (typeof value === "string") {
+      this.#cookies.set(name, {
+        name,
+        attributes,
+        value: () => value,
+        line: lineOf(name, value, attributes),
+      });
+    } else {
+      this.#cookies.set(name, { name, attributes, value });
+      // The function may throw, and the response must then become an error.
+      this.watch("replace");
+    }
+    this.makePersonal();
   }
 
-  isPersonal(): boolean {
-    return this.carriesToken || this.dropsCookies || this.#cookies.size > 0;
+  cookie(name: string): PendingCookie | undefined {
+    return this.#cookies?.get(name);
   }
 
-  /** Changes the headers as they leave, or gives the refusal to send instead. */
-  apply(head: Head): ForgeryError | undefined {
-    if (this.dropsCookies) head.delete("set-cookie");
-    else {
-      for (const [name, { value, attributes }] of this.#cookies) {
-        head.append("set-cookie", serialize(name, value(), { ...attributes, encode: encodeURIComponent }));
+  cookies(): PendingCookie[] {
+    return [...(this.#cookies?.values() ?? [])];
+  }
+
+  /** Adds a change to the headers. It must not throw, and may be run more than once. */
+  edit(change: (head: Head) => void): void {
+    this.#edits.push(change);
+    this.watch("edit");
+  }
+
+  /** Adds a last look at the headers. If it gives an error, that replaces the response. */
+  allowVeto(check: (head: Head) => ForgeryError | undefined): void {
+    this.#vetoes = [...(this.#vetoes ?? []), check];
+    this.watch("replace");
+  }
+
+  /** Changes the headers as they leave. Doing so twice changes nothing more. */
+  apply(head: Head): void {
+    for (const change of this.#edits) change(head);
+    if (this.#dropsCookies) head.delete("set-cookie");
+    else if (this.#cookies) {
+      for (const cookie of this.#cookies.values()) {
+        cookie.line ??= lineOf(cookie.name, cookie.value(), cookie.attributes);
+        if (!head.get("set-cookie")?.includes(cookie.line)) head.append("set-cookie", cookie.line);
       }
     }
-    if (this.isPersonal()) keepPrivate(head);
-    for (const check of this.checks) {
+    if (this.#isPersonal) keepPrivate(head);
+  }
+
+  /** The refusal to send in place of this response, if there is one. */
+  veto(head: Head): ForgeryError | undefined {
+    for (const check of this.#vetoes ?? []) {
       const refusal = check(head);
       if (refusal) return refusal;
     }
     return undefined;
   }
-}
 
-export function directivesOf(head: Head): string[] {
-  // A quoted list of field names may hold commas.
-  return (head.get("cache-control")?.match(/(?:[^,"]|"[^"]*")+/g) ?? []).map((directive) => directive.trim());
-}
-
-function keepPrivate(head: Head): void {
-  const kept = directivesOf(head).filter(
-    (directive) => !/^(?:public|private|s-maxage)\b|^$/i.test(directive),
-  );
-  head.set("cache-control", ["private", ...kept].join(", "));
-  // Shared caches obey these ahead of Cache-Control.
-  for (const name of [
-    "cdn-cache-control",
-    "cloudflare-cdn-cache-control",
-    "vercel-cdn-cache-control",
-    "surrogate-control",
-    "x-accel-expires",
-  ]) {
-    head.delete(name);
+  /** Forgets every change, as the response that they were for is being replaced. */
+  abandon(): void {
+    this.#edits = [];
+    this.#cookies = undefined;
+    this.#isPersonal = false;
   }
 }
 
-/** The value of Vary once it names Sec-Fetch-Site. */
-export function varyBySite(vary: string | null | undefined): string {
-  if (!vary) return "Sec-Fetch-Site";
-  return /(?:^|,)\s*(?:\*|sec-fetch-site)\s*(?:,|$)/i.test(vary) ? vary : `${vary}, Sec-Fetch-Site`;
+function lineOf(name: string, value: string, attributes: CookieAttributes): string {
+  return serialize(name, value, { ...attributes, encode: encodeURIComponent });
 }

@@ -1,47 +1,50 @@
 // Another site can run a JavaScript response with a <script> tag, and so read what it says of the visitor.
+import type { Evidence } from "../../policy/decide.js";
+import type { HeaderReader } from "../../policy/kinds.js";
 import { originOf } from "../../policy/origins.js";
-import type { Source } from "../request/source.js";
-import { directivesOf, type Head } from "./reply.js";
+import { directivesOf, type Head } from "./head.js";
 
-// Every JavaScript type in the MIME Sniffing standard.
+// Every JavaScript type in the MIME Sniffing standard, anywhere in a list of types.
 const JAVASCRIPT =
   /(?:^|,)\s*(?:(?:text|application)\/(?:x-)?(?:java|ecma)script|text\/(?:javascript1\.[0-5]|jscript|livescript))\s*(?:[;,]|$)/i;
 
-export function isJavaScript<Incoming>(source: Source<Incoming>, head: Head): boolean {
+export function isJavaScript(request: HeaderReader, head: Head): boolean {
   // A 304 has no type, yet it has the browser run the copy that the app's own page fetched.
-  return head.status === 304 ? isScriptTag(source) : JAVASCRIPT.test(head.get("content-type") ?? "");
+  return head.status === 304 ? isScriptTag(request) : JAVASCRIPT.test(head.get("content-type") ?? "");
 }
 
-function isScriptTag<Incoming>({ exchange, origin }: Source<Incoming>): boolean {
-  const destination = exchange.header("sec-fetch-dest");
+/** Whether a cache could hand this response to a script tag, which the guard would have judged by its site. */
+export function concernsScripts(request: HeaderReader, head: Head): boolean {
+  return request.header("sec-fetch-dest") === "script" || isJavaScript(request, head);
+}
+
+function isScriptTag(request: HeaderReader): boolean {
+  const destination = request.header("sec-fetch-dest");
   if (destination !== undefined) return destination === "script";
-  return origin === undefined && exchange.header("accept") === "*/*";
+  return request.header("origin") === undefined && request.header("accept") === "*/*";
 }
 
-export function isNavigation<Incoming>({ exchange }: Source<Incoming>): boolean {
-  const mode = exchange.header("sec-fetch-mode");
-  return mode === undefined
-    ? exchange.header("upgrade-insecure-requests") !== undefined
-    : mode === "navigate";
-}
-
-/** Whether sending this JavaScript could hand the visitor's data to an untrusted page. */
-export function leaksScript<Incoming>(source: Source<Incoming>, head: Head): boolean {
-  const { exchange, origin, site } = source;
-  if (exchange.header("cookie") === undefined && exchange.header("authorization") === undefined) return false;
+/** Whether a request has the visitor's credentials and may come from another origin's page. */
+export function mayBeForeign(request: HeaderReader, source: Evidence, isStrict: boolean): boolean {
+  const { site } = source;
   if (site === "same-origin") return false;
-  if (directivesOf(head).some((directive) => /^public$/i.test(directive))) return false;
-  const isShared =
-    head.get("access-control-allow-origin") === origin &&
-    head.get("access-control-allow-credentials") === "true";
-  if (isShared) return false;
-
-  const page = origin ?? originOf(exchange.header("referer") ?? "");
-  if (page !== undefined && source.isTrusted(page)) return false;
+  if (request.header("cookie") === undefined && request.header("authorization") === undefined) return false;
   if (site === "cross-site" || site === "same-site") return true;
+  const page = pageOf(request);
   if (page !== undefined) return !source.isOwn(page);
-  return (
-    source.settings.scriptGuard === "strict" &&
-    !/^xmlhttprequest$/i.test(exchange.header("x-requested-with") ?? "")
-  );
+  return isStrict && !/^xmlhttprequest$/i.test(request.header("x-requested-with") ?? "");
+}
+
+/** Whether the app means the asking page to have this response. */
+export function isShared(request: HeaderReader, source: Evidence, head: Head): boolean {
+  if (directivesOf(head).some((directive) => /^public$/i.test(directive))) return true;
+  const allowsCredentials = head.get("access-control-allow-credentials") === "true";
+  if (allowsCredentials && head.get("access-control-allow-origin") === source.origin) return true;
+  const page = pageOf(request);
+  return page !== undefined && source.isTrusted(page);
+}
+
+function pageOf(request: HeaderReader): string | undefined {
+  const referer = request.header("referer");
+  return request.header("origin") ?? (referer === undefined ? undefined : originOf(referer));
 }

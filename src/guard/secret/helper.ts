@@ -1,42 +1,30 @@
 import type { Verdict } from "../../policy/verdict.js";
-import type { Csrf } from "../types.js";
+import type { Csrf, Form } from "../types.js";
 import type { Issuer } from "./issuer.js";
 
+export type Helper = Omit<Csrf, "verdict"> & { verdict: Verdict };
+
 interface Backing {
-  readonly verdict: Verdict;
-  issuer(): Pick<Issuer<unknown>, "token" | "field" | "metaTags" | "reset" | "param">;
+  issuer(): Pick<Issuer<unknown>, "token" | "field" | "metaTags" | "reset">;
 }
 
-/** The app's handle on a passage. Getters make each function on demand, so an unused helper costs nothing. */
-export class CsrfHelper implements Csrf {
-  // Private, so that logging a request shows no secret.
-  readonly #backing: Backing;
+/**
+ * The app's handle on a request. Its members are its own, as template engines and `{ ...csrf }` see no others.
+ * The secret stays behind the functions, so logging the helper shows none.
+ */
+export function createHelper(backing: Backing, param: string, verdict: Verdict): Helper {
+  return {
+    token: (form) => backing.issuer().token(formIn(form)),
+    field: (form) => backing.issuer().field(formIn(form)),
+    metaTags: () => backing.issuer().metaTags(),
+    reset: () => backing.issuer().reset(),
+    param,
+    verdict,
+  };
+}
 
-  constructor(backing: Backing) {
-    this.#backing = backing;
-  }
-
-  get token(): Csrf["token"] {
-    return (form) => this.#backing.issuer().token(form);
-  }
-
-  get field(): Csrf["field"] {
-    return (form) => this.#backing.issuer().field(form);
-  }
-
-  get metaTags(): Csrf["metaTags"] {
-    return () => this.#backing.issuer().metaTags();
-  }
-
-  get reset(): Csrf["reset"] {
-    return () => this.#backing.issuer().reset();
-  }
-
-  get param(): string {
-    return this.#backing.issuer().param;
-  }
-
-  get verdict(): Verdict {
-    return this.#backing.verdict;
-  }
+/** Handlebars calls a function with its own options, which hold the template's `action="…"` in `hash`. */
+function formIn(given: (Form & { hash?: Form }) | undefined): Form | undefined {
+  if (typeof given?.hash !== "object") return given;
+  return Object.keys(given.hash).length > 0 ? given.hash : undefined;
 }

@@ -1,19 +1,27 @@
 import { misconfigured } from "../../options/checks.js";
 import { isSafeMethod, overridesInQuery } from "../../policy/methods.js";
 import { parseUrl } from "../../policy/origins.js";
+import { attributesFor } from "../../stores/cookie-attributes.js";
+import { traitsOf } from "../../stores/traits.js";
 import { toStandardBase64 } from "../../tokens/encoding.js";
 import { type TokenForm, verifyToken } from "../../tokens/index.js";
 import { globalIssuer, issue, maskSecret } from "../../tokens/signing.js";
 import type { Source } from "../request/source.js";
+import type { Settings } from "../settings.js";
 import type { Form } from "../types.js";
 import type { SecretKeeper } from "./keeper.js";
 
-export type Secrets = Pick<SecretKeeper<unknown>, "forIssuing" | "isKept" | "reset">;
+export type Secrets = Pick<SecretKeeper<unknown>, "forIssuing" | "isKept" | "noteToken" | "reset">;
+type Rules<Incoming> = Pick<
+  Settings<Incoming>,
+  "param" | "perFormTokens" | "isRack2" | "xsrfCookie" | "store"
+>;
 
 const XSRF_COOKIE = "XSRF-TOKEN";
 
 /** Makes one request's tokens and the HTML that carries them. */
 export class Issuer<Incoming> {
+  readonly #rules: Rules<Incoming>;
   readonly #source: Source<Incoming>;
   readonly #keeper: Secrets;
   #secret: string | undefined;
@@ -21,13 +29,10 @@ export class Issuer<Incoming> {
   #issueGlobal: (() => string) | undefined;
   #page: URL | undefined;
 
-  constructor(source: Source<Incoming>, keeper: Secrets) {
+  constructor(rules: Rules<Incoming>, source: Source<Incoming>, keeper: Secrets) {
+    this.#rules = rules;
     this.#source = source;
     this.#keeper = keeper;
-  }
-
-  get param(): string {
-    return this.#source.settings.param;
   }
 
   token(form?: Form): string {
@@ -40,11 +45,11 @@ export class Issuer<Incoming> {
     // A GET form would put the token in a URL.
     const token =
       typeof form?.method === "string" && isSafeMethod(form.method.toUpperCase()) ? "" : this.token(form);
-    return token && hiddenField(this.#source.settings.param, token);
+    return token && hiddenField(this.#rules.param, token);
   }
 
   metaTags(): string {
-    const param = escapeHtml(this.#source.settings.param);
+    const param = escapeHtml(this.#rules.param);
     return `<meta name="csrf-param" content="${param}">\n<meta name="csrf-token" content="${this.token()}">`;
   }
 
@@ -55,22 +60,25 @@ export class Issuer<Incoming> {
 
   /** Keeps a valid token in the cookie that axios and Angular read. */
   keepXsrfCookie(secret: string): void {
-    if (!this.#source.settings.xsrfCookie || !this.#keeper.isKept(secret)) return;
+    if (!this.#rules.xsrfCookie || !this.#keeper.isKept(secret)) return;
     const context = this.#source.storeContext();
     if (verifyToken(secret, context.cookies(XSRF_COOKIE)[0])) return;
-    context.setCookie(XSRF_COOKIE, issue(secret), { path: "/", sameSite: "lax", secure: context.https });
+    const attributes = attributesFor(
+      { ...traitsOf(this.#rules.store).reach, httpOnly: false },
+      context.https,
+    );
+    context.setCookie(XSRF_COOKIE, issue(secret), attributes);
   }
 
   #issue(secret: string, target?: TokenForm): string {
-    const { settings, exchange } = this.#source;
     if (this.#secret !== secret) {
       this.#secret = secret;
       this.#issueGlobal = undefined;
-      exchange.reply().carriesToken = true;
+      this.#keeper.noteToken();
       this.keepXsrfCookie(secret);
     }
-    if (settings.isRack2) return toStandardBase64(maskSecret(secret));
-    if (target && settings.perFormTokens) return issue(secret, target);
+    if (this.#rules.isRack2) return toStandardBase64(maskSecret(secret));
+    if (target && this.#rules.perFormTokens) return issue(secret, target);
     this.#issueGlobal ??= globalIssuer(secret);
     return this.#issueGlobal();
   }
@@ -85,7 +93,7 @@ export class Issuer<Incoming> {
     if (base === undefined && /^(?:\/[\w~-]+)+$/.test(action)) return { path: action, method };
 
     const source = this.#source;
-    this.#page ??= pageAt(source.ownOrigin(), source.exchange.target());
+    this.#page ??= pageAt(source.ownOrigin(), source.publicTarget());
     // An empty action means the page itself, whatever <base> says.
     const url = parseUrl(action, (action && base !== undefined && parseUrl(base, this.#page)) || this.#page);
     if (!url || !/^https?:/.test(url.protocol)) return undefined;

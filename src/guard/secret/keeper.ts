@@ -1,38 +1,52 @@
 import { synchronous } from "../../options/callbacks.js";
-import type { StoreContext } from "../../stores/store.js";
+import type { Store, StoreContext } from "../../stores/store.js";
 import { is32Bytes, toStandardBase64 } from "../../tokens/encoding.js";
 import { generateSecret } from "../../tokens/index.js";
+import type { Exchange } from "../exchange.js";
 import type { Source } from "../request/source.js";
 import type { Reply } from "../response/reply.js";
+import type { Settings } from "../settings.js";
 
 const UNDECLARED = "the store returned a promise. Declare it with async: true.";
 
 /** One request's access to the visitor's secret. Nothing is read or made until it is needed. */
 export class SecretKeeper<Incoming> {
+  readonly #store: Store<Incoming>;
+  readonly #isRack2: boolean;
+  readonly #exchange: Exchange<Incoming>;
   readonly #source: Source<Incoming>;
   readonly #reply: Reply;
   readonly #context: StoreContext;
   #throwaway: string | undefined;
 
-  constructor(source: Source<Incoming>) {
+  constructor(
+    { store, isRack2 }: Pick<Settings<Incoming>, "store" | "isRack2">,
+    exchange: Exchange<Incoming>,
+    source: Source<Incoming>,
+  ) {
+    this.#store = store;
+    this.#isRack2 = isRack2;
+    this.#exchange = exchange;
     this.#source = source;
-    this.#reply = source.exchange.reply();
+    this.#reply = exchange.reply();
     this.#context = source.storeContext();
   }
 
   /** Reads an asynchronous store, so that everything after it can be synchronous. */
   async readAhead(): Promise<void> {
-    const { store } = this.#source.settings;
+    const store = this.#store;
+    // Now and not at the first write, as later middleware may keep its own copy of the response's methods.
+    this.#reply.watch("hold");
     if (this.#reply.secrets.has(store)) return;
-    this.#remember(await this.#inTime(store.read(this.#source.exchange.request, this.#context)));
+    this.#remember(await this.#inTime(store.read(this.#exchange.request, this.#context)));
   }
 
   /** The stored secret, if there is a valid one. */
   stored(): string | undefined {
-    const { store } = this.#source.settings;
+    const store = this.#store;
     const { secrets } = this.#reply;
     if (!store.async && (store.volatile || !secrets.has(store))) {
-      this.#remember(synchronous(store.read(this.#source.exchange.request, this.#context), UNDECLARED));
+      this.#remember(synchronous(store.read(this.#exchange.request, this.#context), UNDECLARED));
     }
     return secrets.get(store);
   }
@@ -44,6 +58,11 @@ export class SecretKeeper<Incoming> {
     if (!this.#reply.storesNothing && !this.#source.mayLackCookies()) return this.#create();
     this.#throwaway ??= generateSecret();
     return this.#throwaway;
+  }
+
+  /** Says that a token is on its way out, so that no shared cache keeps it. */
+  noteToken(): void {
+    this.#reply.makePersonal();
   }
 
   /** Whether a secret is one that the visitor's next request will have. */
@@ -65,27 +84,25 @@ export class SecretKeeper<Incoming> {
   }
 
   clear(): void {
-    const { settings, exchange } = this.#source;
-    this.#change(() => settings.store.clear(exchange.request, this.#context));
+    this.#change(() => this.#store.clear(this.#exchange.request, this.#context));
     this.#remember(undefined);
   }
 
   #create(): string {
-    const { settings, exchange } = this.#source;
-    const secret = settings.isRack2 ? toStandardBase64(generateSecret()) : generateSecret();
-    this.#change(() => settings.store.write(exchange.request, secret, this.#context));
+    const secret = this.#isRack2 ? toStandardBase64(generateSecret()) : generateSecret();
+    this.#change(() => this.#store.write(this.#exchange.request, secret, this.#context));
     this.#remember(secret);
     return secret;
   }
 
   #change(call: () => unknown): void {
     const reply = this.#reply;
-    if (this.#source.exchange.headersSent()) {
+    if (this.#exchange.headersSent()) {
       throw new Error(
         "unforged: too late to store a new secret. Call token() or reset() before the headers are sent.",
       );
     }
-    if (this.#source.settings.store.async) {
+    if (this.#store.async) {
       reply.writes = reply.writes ? reply.writes.then(() => this.#inTime(call())) : this.#inTime(call());
       // The adapter meets the failure when it waits for the writes.
       reply.writes.catch(() => {});
@@ -95,11 +112,11 @@ export class SecretKeeper<Incoming> {
   }
 
   #remember(secret: unknown): void {
-    this.#reply.secrets.set(this.#source.settings.store, is32Bytes(secret) ? secret : undefined);
+    this.#reply.secrets.set(this.#store, is32Bytes(secret) ? secret : undefined);
   }
 
   #inTime(work: unknown): Promise<unknown> {
-    const { timeout = 5000 } = this.#source.settings.store;
+    const { timeout = 5000 } = this.#store;
     let timer: ReturnType<typeof setTimeout>;
     const late = new Promise((_resolve, reject) => {
       timer = setTimeout(

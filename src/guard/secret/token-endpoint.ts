@@ -1,6 +1,6 @@
-import { misconfigured } from "../../options/checks.js";
-import { namesHost } from "../../policy/origins.js";
-import type { Csrf } from "../types.js";
+import { BOOLEAN, checkOptions, misconfigured } from "../../options/checks.js";
+import { namesHost, normalOrigin } from "../../policy/origins.js";
+import type { Csrf, TokenEndpointOptions } from "../types.js";
 
 export interface Answer {
   status: number;
@@ -8,29 +8,55 @@ export interface Answer {
   body: string;
 }
 
-/** The answer that the browser script asks for. Other origins get none, even if the app's CORS would let them read it. */
-export function tokenAnswer(csrf: Csrf | undefined, headers: Record<string, unknown>): Answer {
-  if (!csrf) throw misconfigured("mount tokenEndpoint() after protectFromForgery().");
-  const [site, origin, host] = [
-    headers["sec-fetch-site"],
-    headers.origin,
-    headers[":authority"] ?? headers.host,
-  ].map((value) => value?.toString());
-  const isOwn =
-    site === undefined || site === "none"
-      ? origin === undefined || namesHost(origin, host)
-      : site === "same-origin";
+const HEADERS = {
+  "content-type": "application/json",
+  "cache-control": "no-store",
+  "x-content-type-options": "nosniff",
+};
+
+/** Checks the arguments of an adapter's `tokenEndpoint`, and gives what answers the browser script. */
+export function tokenAnswerer(
+  options: TokenEndpointOptions = {},
+  ...surplus: unknown[]
+): (csrf: Csrf | undefined, headers: Record<string, unknown>) => Answer {
+  // Mounted uncalled, it would leave the request hanging.
+  if (surplus.length > 0) {
+    throw misconfigured('call tokenEndpoint() to get the handler: app.get("/csrf", tokenEndpoint()).');
+  }
+  checkOptions("tokenEndpoint", options, { trustedOrigins: BOOLEAN });
+
+  return (csrf, headers) => {
+    if (!csrf) throw misconfigured("mount tokenEndpoint() after protectFromForgery().");
+    const [site, origin, host] = [
+      headers["sec-fetch-site"],
+      headers.origin,
+      headers[":authority"] ?? headers.host,
+    ].map((value) => value?.toString());
+    if (isOwn(site, origin, host)) return withToken(csrf, HEADERS);
+    if (options.trustedOrigins && origin !== undefined && isTrusted(csrf, origin)) {
+      const cors = { "access-control-allow-origin": origin, "access-control-allow-credentials": "true" };
+      return withToken(csrf, { ...HEADERS, ...cors });
+    }
+    // Other origins get none, even if the app's CORS would let them read it.
+    const body = JSON.stringify({ error: "Tokens are for this origin's own pages." });
+    return { status: 403, headers: { ...HEADERS }, body };
+  };
+}
+
+function isOwn(site: string | undefined, origin: string | undefined, host: string | undefined): boolean {
+  if (site !== undefined && site !== "none") return site === "same-origin";
+  return origin === undefined || namesHost(origin, host);
+}
+
+/** The helper gives a form no token unless the guard trusts the origin that it goes to. */
+function isTrusted(csrf: Csrf, origin: string): boolean {
+  return normalOrigin(origin) === origin && csrf.token({ action: origin }) !== "";
+}
+
+function withToken(csrf: Csrf, headers: Record<string, string>): Answer {
   return {
-    status: isOwn ? 200 : 403,
-    headers: {
-      "content-type": "application/json",
-      "cache-control": "no-store",
-      "x-content-type-options": "nosniff",
-    },
-    body: JSON.stringify(
-      isOwn
-        ? { token: csrf.token(), param: csrf.param }
-        : { error: "Tokens are for this origin's own pages." },
-    ),
+    status: 200,
+    headers: { ...headers },
+    body: JSON.stringify({ token: csrf.token(), param: csrf.param }),
   };
 }

@@ -2,6 +2,7 @@ import type { AccessError } from "../../../access/error.js";
 import { routeRule } from "../../../access/route-rule.js";
 import type { Access } from "../../../access/types.js";
 import type { PathScope } from "../../../guard/types.js";
+import type { Route } from "../../../policy/scope.js";
 import { asResponse, refusalResponse } from "./messages.js";
 
 /** Gives a check whose result is the response that turns a request away, or nothing if it may go on. */
@@ -10,14 +11,13 @@ export function fetchRule<Incoming>(
   rule: string,
   scope: PathScope | undefined,
   deny: (error: AccessError) => Response = refusalResponse,
-): (request: Incoming, target: string, routed?: string) => Promise<Response | undefined> {
+): (request: Incoming, route: Route) => Promise<Response | undefined> {
   const check = routeRule(access, rule, scope);
-  return async (request, target, routed = target) => {
+  return async (request, route) => {
     let answered: Response | undefined;
     const outcome = await check({
       request,
-      target: () => target,
-      routedTarget: () => routed,
+      route: () => route,
       async answer(callback, error) {
         answered = asResponse(await callback(error, request, undefined as never));
         return answered !== undefined;

@@ -1,38 +1,26 @@
 import { type BodyReader, type PeekEnd, STALL_MS } from "../../../guard/exchange.js";
 
-/** Reads the start of a body. Gives a stream of the whole of it, which pulls the rest only as the app reads. */
-export async function peekStream(
-  body: ReadableStream<Uint8Array>,
-  search: BodyReader,
-): Promise<[PeekEnd, ReadableStream<Uint8Array>]> {
-  const source = body.getReader();
-  let end: PeekEnd | undefined;
-  let unfinished: ReturnType<typeof source.read> | undefined;
-  while (!end) {
-    const reading = source.read();
-    const result = await unlessStalled(reading);
-    if (!result) {
-      end = "broken";
-      unfinished = reading;
-    } else if (result.done) end = "end";
-    else if (search.take(result.value)) end = "enough";
+// Kept for as long as the request: when Node collects a clone, it may cancel the original's body.
+const clones = new WeakMap<Request, Request[]>();
+
+/** Reads the start of a body from a clone, so that the app's own request stays whole and keeps its runtime's extras. */
+export async function peekRequest(request: Request, search: BodyReader): Promise<PeekEnd> {
+  if (request.bodyUsed || request.body?.locked) return "consumed";
+  if (!request.body) return "end";
+  const clone = request.clone();
+  clones.set(request, [...(clones.get(request) ?? []), clone]);
+  const source = (clone.body as ReadableStream<Uint8Array>).getReader();
+  try {
+    for (;;) {
+      const result = await unlessStalled(source.read());
+      if (!result) return "broken";
+      if (result.done) return "end";
+      if (search.take(result.value)) return "enough";
+    }
+  } finally {
+    // Or the clone would keep a copy of all that the app goes on to read. This settles only when the app is done.
+    source.cancel().catch(() => {});
   }
-  const whole = new ReadableStream<Uint8Array>(
-    {
-      start(controller) {
-        if (search.taken().length > 0) controller.enqueue(search.taken());
-      },
-      async pull(controller) {
-        const { done, value } = await (unfinished ?? source.read());
-        unfinished = undefined;
-        if (done) controller.close();
-        else controller.enqueue(value);
-      },
-      cancel: (reason) => source.cancel(reason),
-    },
-    { highWaterMark: 0 },
-  );
-  return [end, whole];
 }
 
 function unlessStalled<Result>(reading: Promise<Result>): Promise<Result | undefined> {

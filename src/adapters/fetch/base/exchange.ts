@@ -1,82 +1,59 @@
 import type { BodyReader, Exchange, PeekEnd, Responder } from "../../../guard/exchange.js";
-import { renewSession, sessionOf } from "../../../guard/refusal/sessions.js";
-import { Reply, varyBySite } from "../../../guard/response/reply.js";
-import type { Settings } from "../../../guard/settings.js";
+import { renewSession } from "../../../guard/refusal/sessions.js";
+import { addVary, varyBySite } from "../../../guard/response/head.js";
+import type { Reply } from "../../../guard/response/reply.js";
 import type { Csrf } from "../../../guard/types.js";
-import { peekStream } from "./body.js";
-import {
-  asResponse,
-  copyRequest,
-  copyResponse,
-  discard,
-  ResponseHead,
-  refusalResponse,
-  targetOf,
-} from "./messages.js";
-
-const STATE = Symbol.for("unforged.reply");
-
-/** What every guard on one request shares. Behind a function, so that logging the request shows no secret. */
-interface Shared {
-  reply: Reply | undefined;
-  isSent: boolean;
-}
-type Marked = Request & { [STATE]?: () => Shared };
+import type { Route } from "../../../policy/scope.js";
+import { peekRequest } from "./body.js";
+import { asResponse, copyRequest, discard, ResponseHead, refusalResponse, targetOf } from "./messages.js";
+import { Shared, sharedOn } from "./shared.js";
 
 /** The guard's view of a Fetch request. A framework's adapter overrides what it does otherwise. */
 export class FetchExchange<Incoming> implements Exchange<Incoming> {
-  readonly settings: Settings<Incoming>;
-  readonly request: Incoming;
+  request: Incoming;
   readonly method: string;
   readonly wireMethod: string;
-  /** The request to hand on. It is a new one once the body was read or the cookies were hidden. */
-  current: Marked;
+  /** The request to hand on. It is a new one only if the cookies had to be hidden. */
+  raw: Request;
   /** What the user's `onFailure` answered. */
   answered: Response | undefined;
-  readonly #shared: Shared;
-  readonly #isOutermost: boolean;
+  readonly shared: Shared;
+  /** Only the outermost guard changes the response. */
+  readonly isOutermost: boolean;
   readonly #headers: Headers;
-  #url: URL | undefined;
-  #varies = false;
   #csrf: Csrf | undefined;
 
-  constructor(settings: Settings<Incoming>, request: Incoming, raw: Marked) {
-    this.settings = settings;
+  /** `holder` is an object that every guard on this request sees. */
+  constructor(request: Incoming, raw: Request, holder: object = raw) {
     this.request = request;
-    this.current = raw;
+    this.raw = raw;
     this.method = raw.method;
     this.wireMethod = this.method;
     this.#headers = raw.headers;
-    const outer = raw[STATE]?.();
-    const shared = outer && !outer.isSent ? outer : { reply: undefined, isSent: false };
-    this.#shared = shared;
-    this.#isOutermost = shared !== outer;
-    raw[STATE] = () => shared;
+    const outer = sharedOn(holder);
+    this.shared = outer ?? new Shared();
+    this.isOutermost = !outer;
+    if (!outer) this.shared.attachTo(holder);
   }
 
   header(name: string): string | undefined {
     return this.#headers.get(name) ?? undefined;
   }
 
-  url(): URL {
-    this.#url ??= new URL(this.current.url);
-    return this.#url;
-  }
-
   target(): string {
-    return targetOf(this.current);
+    return targetOf(this.raw);
   }
 
-  routedTarget(): string {
-    return this.target();
+  route(): Route {
+    return { sent: this.target(), routed: [] };
   }
 
   host(): string | undefined {
-    return this.header("host") ?? this.url().host;
+    return this.header("host") ?? new URL(this.raw.url).host;
   }
 
   isTls(): boolean {
-    return this.current.url.startsWith("https:");
+    return this.raw.url.startsWith("https:");
   }
 
   trustsProxy(): boolean {
@@ -91,35 +68,37 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
     return undefined;
   }
 
-  async peekBody(reader: BodyReader): Promise<PeekEnd> {
-    if (this.current.bodyUsed || this.current.body?.locked) return "consumed";
-    if (!this.current.body) return "end";
-    const [end, body] = await peekStream(this.current.body, reader);
-    this.#rebuild({ body });
-    return end;
+  isBodyRead(): boolean {
+    return this.raw.bodyUsed;
+  }
+
+  peekBody(reader: BodyReader): Promise<PeekEnd> {
+    return peekRequest(this.raw, reader);
   }
 
   reply(): Reply {
-    this.#shared.reply ??= new Reply();
-    return this.#shared.reply;
+    return this.shared.ensureReply();
   }
 
   headersSent(): boolean {
-    return this.#shared.isSent;
+    return this.shared.isSent;
   }
 
   varyBySite(): void {
-    this.#varies = true;
+    this.shared.varies = true;
   }
 
-  nullSession(): void {
+  nullSession(_named: unknown): void {
     const headers = new Headers(this.#headers);
     headers.delete("cookie");
-    this.#rebuild(this.current.bodyUsed ? { headers, body: "" } : { headers });
+    const copy = copyRequest(this.raw, this.raw.bodyUsed ? { headers, body: "" } : { headers });
+    this.shared.attachTo(copy);
+    if (this.request === this.raw) this.request = copy as Incoming;
+    this.raw = copy;
   }
 
-  resetSession(): Promise<boolean> {
-    return renewSession(sessionOf(this.settings, this.request));
+  resetSession(named: unknown): Promise<boolean> {
+    return renewSession(named);
   }
 
   async answer<Failure>(callback: Responder<Failure, Incoming>, error: Failure): Promise<boolean> {
@@ -127,9 +106,14 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
     return this.answered !== undefined;
   }
 
+  /** Puts the helper where the framework keeps request state. */
+  expose(csrf: Csrf): void {
+    this.#csrf = csrf;
+  }
+
   /** Gives the response as it should leave, once the store's writes are done. */
   finish(response: Response): Response | Promise<Response> {
-    const writes = this.#isOutermost ? this.#shared.reply?.writes : undefined;
+    const writes = this.isOutermost ? this.shared.reply?.writes : undefined;
     if (!writes) return this.finishNow(response);
     this.close();
     return writes.then(
@@ -142,14 +126,14 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
   }
 
   finishNow(given: Response): Response {
-    const reply = this.#isOutermost ? this.#shared.reply : undefined;
+    const { reply, varies } = this.shared;
     this.close();
     // A WebSocket's response can be neither changed nor copied, and Bun's is undefined.
-    if ((!reply && !this.#varies) || !given || given.status === 101) return given;
-    // An app may give every visitor the same Response, so one visitor's cookie goes on a copy.
-    const head = new ResponseHead(reply?.isPersonal() ? copyResponse(given) : given);
-    if (this.#varies) head.set("vary", varyBySite(head.get("vary")));
-    const refusal = reply?.apply(head);
+    if (!this.isOutermost || (!reply && !varies) || !given || given.status < 200) return given;
+    const head = new ResponseHead(given);
+    if (varies) addVary(head);
+    reply?.apply(head);
+    const refusal = reply?.veto(head);
     if (!refusal) return head.response;
     discard(head.response);
     return refusalResponse(refusal, { vary: varyBySite(null), "cache-control": "no-store" });
@@ -157,20 +141,6 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
 
   /** Marks the headers as gone. */
   close(): void {
-    if (this.#isOutermost) this.#shared.isSent = true;
-  }
-
-  /** Puts the helper where the framework keeps request state. */
-  expose(csrf: Csrf): void {
-    this.#csrf = csrf;
-  }
-
-  /** Tells the framework of the request that replaces the first. */
-  protected adopt(_request: Request): void {}
-
-  #rebuild(init: RequestInit): void {
-    const previous = this.current;
-    this.current = Object.assign(copyRequest(previous, init), { [STATE]: previous[STATE] });
-    this.adopt(this.current);
+    if (this.isOutermost) this.shared.isSent = true;
   }
 }

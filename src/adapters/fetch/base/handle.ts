@@ -1,14 +1,17 @@
 import { Passage } from "../../../guard/passage.js";
 import { type Settings, toSettings } from "../../../guard/settings.js";
 import type { Csrf, Options } from "../../../guard/types.js";
-import { misconfigured } from "../../../options/checks.js";
+import { misconfigured, type Rule } from "../../../options/checks.js";
 import { traitsOf } from "../../../stores/traits.js";
 import type { FetchExchange } from "./exchange.js";
-import { refusalResponse } from "./messages.js";
+import { asResponse, refusalResponse } from "./messages.js";
 
 /** Checks options for a framework whose requests have no session of their own. */
-export function toFetchSettings<Incoming>(options: Options<Incoming, Csrf> | undefined): Settings<Incoming> {
-  const settings = toSettings(options);
+export function toFetchSettings<Incoming>(
+  options: Options<Incoming, Csrf> | undefined,
+  ownRules?: Record<string, Rule>,
+): Settings<Incoming> {
+  const settings = toSettings(options, ownRules);
   const { session } = traitsOf(settings.store);
   if (session === "own" || (settings.onFailure === "reset-session" && !session)) {
     throw misconfigured(
@@ -20,10 +23,11 @@ export function toFetchSettings<Incoming>(options: Options<Incoming, Csrf> | und
 
 /** Judges a request, and gives the handler's response or the refusal. */
 export async function handle<Incoming>(
+  settings: Settings<Incoming>,
   exchange: FetchExchange<Incoming>,
   next: (csrf: Csrf, passage: Passage<Incoming>) => Response | Promise<Response>,
 ): Promise<Response> {
-  const passage = new Passage(exchange.settings, exchange);
+  const passage = new Passage(settings, exchange);
   exchange.expose(passage.csrf);
   try {
     const pending = passage.run();
@@ -32,6 +36,10 @@ export async function handle<Incoming>(
     return await exchange.finish(
       outcome === "answered" ? (exchange.answered as Response) : refusalResponse(outcome),
     );
+  } catch (thrown) {
+    // Some frameworks answer by throwing a Response, which needs the new cookie like any other.
+    const response = exchange.headersSent() || thrown instanceof Error ? undefined : asResponse(thrown);
+    throw response ? await exchange.finish(response) : thrown;
   } finally {
     exchange.close();
   }

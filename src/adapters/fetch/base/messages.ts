@@ -1,11 +1,12 @@
-// Fetch requests and responses are partly immutable, so a change may take a copy.
-
+// The app may give every visitor the same Response, and a Request is partly immutable, so a change takes a copy.
 import { PLAIN_TEXT } from "../../../guard/refusal/wording.js";
-import type { Head } from "../../../guard/response/reply.js";
+import type { Head } from "../../../guard/response/head.js";
+import { isFunction } from "../../../options/checks.js";
 
-/** A response's headers, as the guard sees headers. It copies the response only if they prove immutable. */
+/** A response's headers, as the guard sees headers. The first change goes to a copy, which is then `response`. */
 export class ResponseHead implements Head {
   response: Response;
+  #isCopy = false;
 
   constructor(response: Response) {
     this.response = response;
@@ -15,36 +16,47 @@ export class ResponseHead implements Head {
     return this.response.status;
   }
 
+  set status(status: number) {
+    const { headers, body } = this.response;
+    this.response = new Response(body, { status, headers: new Headers(headers) });
+    this.#isCopy = true;
+  }
+
+  names(): string[] {
+    return [...this.response.headers.keys()];
+  }
+
   get(name: string): string | null {
     return this.response.headers.get(name);
   }
 
   set(name: string, value: string): void {
-    this.#edit((headers) => headers.set(name, value));
+    this.#own().set(name, value);
   }
 
   append(name: string, value: string): void {
-    this.#edit((headers) => headers.append(name, value));
+    this.#own().append(name, value);
   }
 
   delete(name: string): void {
-    this.#edit((headers) => headers.delete(name));
+    if (this.response.headers.has(name)) this.#own().delete(name);
   }
 
-  #edit(change: (headers: Headers) => void): void {
-    try {
-      change(this.response.headers);
-    } catch {
-      this.response = copyResponse(this.response);
-      change(this.response.headers);
-    }
+  #own(): Headers {
+    if (!this.#isCopy) this.response = copyResponse(this.response);
+    this.#isCopy = true;
+    return this.response.headers;
   }
 }
 
-export function copyResponse(response: Response): Response {
+function copyResponse(response: Response): Response {
   // Headers first: Bun works out a file's type only while the body is untouched.
   const { headers, status, statusText } = response;
-  return new Response(response.body, { headers: new Headers(headers), status, statusText });
+  const copy = new Response(response.body, response);
+  // The response itself is the better model, as it carries workerd's `encodeBody`. But a look-alike may share its headers.
+  return copy.headers === headers
+    ? new Response(copy.body, { headers: new Headers(headers), status, statusText })
+    : copy;
 }
 
 export function copyRequest(request: Request, changes: RequestInit): Request {
@@ -76,5 +88,5 @@ export function targetOf({ url }: Request): string {
 
 /** By shape, as some servers put their own class in place of the global Response. */
 export function asResponse(value: unknown): Response | undefined {
-  return (value as Response | undefined)?.headers ? (value as Response) : undefined;
+  return isFunction((value as Response | undefined)?.headers?.get) ? (value as Response) : undefined;
 }

@@ -1,8 +1,16 @@
-import { tokenAnswer } from "../../../guard/secret/token-endpoint.js";
-import type { Csrf } from "../../../guard/types.js";
+import { tokenAnswerer } from "../../../guard/secret/token-endpoint.js";
+import type { Csrf, TokenEndpointOptions } from "../../../guard/types.js";
 
-export function tokenResponse(request: Request, csrf: Csrf | undefined): Response {
-  const headers = { host: new URL(request.url).host, ...Object.fromEntries(request.headers) };
-  const { body, ...init } = tokenAnswer(csrf, headers);
-  return new Response(body, init);
+export function tokenResponder(
+  options: TokenEndpointOptions | undefined,
+  ...surplus: unknown[]
+): (request: Request, csrf: Csrf | undefined) => Response {
+  const answer = tokenAnswerer(options, ...surplus);
+  return (request, csrf) => {
+    const { body, ...init } = answer(csrf, {
+      host: new URL(request.url).host,
+      ...Object.fromEntries(request.headers),
+    });
+    return new Response(body, init);
+  };
 }

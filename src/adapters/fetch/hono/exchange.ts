@@ -2,12 +2,30 @@
 import type { Context } from "hono";
 import type { ForgeryError } from "../../../guard/refusal/error.js";
 import { blankSession } from "../../../guard/refusal/sessions.js";
+import { varyBySite } from "../../../guard/response/head.js";
+import { encodePath } from "../../../policy/paths.js";
+import type { Route } from "../../../policy/scope.js";
 import { FetchExchange } from "../base/exchange.js";
-import { refusalResponse } from "../base/messages.js";
+import { refusalResponse, targetOf } from "../base/messages.js";
+
+/** `c.req.path` is what the app's `getPath` gave the router, decoded. */
+export function routeOf(c: Context): Route {
+  return { sent: targetOf(c.req.raw), routed: [encodePath(c.req.path)] };
+}
 
 export class HonoExchange extends FetchExchange<Context> {
-  override routedTarget(): string {
-    return this.request.req.path;
+  constructor(c: Context) {
+    super(c, c.req.raw);
+  }
+
+  override route(): Route {
+    return routeOf(this.request);
+  }
+
+  /** Through the context too, so that a response which Hono builds needs no copy. */
+  override varyBySite(): void {
+    if (!this.shared.varies) this.request.header("vary", varyBySite(null), { append: true });
+    super.varyBySite();
   }
 
   override parsedBody(): unknown {
@@ -17,22 +35,22 @@ export class HonoExchange extends FetchExchange<Context> {
     return (isJson ? req.json() : req.parseBody({ all: true })).catch(() => undefined);
   }
 
-  override nullSession(): void {
-    super.nullSession();
-    if (this.request.get("session")) this.request.set("session", blankSession());
+  override nullSession(named: unknown): void {
+    super.nullSession(named);
+    const c = this.request;
+    c.req.raw = this.raw;
+    for (const [key, value] of Object.entries(c.var ?? {})) {
+      if (value && (key === "session" || value === named)) c.set(key, blankSession());
+    }
   }
 
-  override async resetSession(): Promise<boolean> {
+  override async resetSession(named: unknown): Promise<boolean> {
     const session = this.request.get("session");
-    if (!session?.deleteSession) return super.resetSession();
+    if (!session?.deleteSession) return super.resetSession(named);
     // hono-sessions deletes on the way out, and still shows the data until then.
     session.deleteSession();
     this.request.set("session", blankSession());
     return true;
-  }
-
-  protected override adopt(request: Request): void {
-    this.request.req.raw = request;
   }
 }
 
@@ -43,10 +61,10 @@ export function replaceResponse(c: Context, response: Response): void {
 }
 
 /** `onError` answers after the middleware has returned, so its response is caught as Hono stores it. */
-export function toErrorHandler(error: ForgeryError, exchange: HonoExchange): Error {
+export function toErrorHandler(error: ForgeryError, exchange: HonoExchange, isStoreAsync: boolean): Error {
   const c = exchange.request;
   // Nothing can wait for a write there.
-  if (exchange.settings.store.async) exchange.reply().storesNothing = true;
+  if (isStoreAsync) exchange.reply().storesNothing = true;
   Object.defineProperty(c, "res", {
     configurable: true,
     get: () => Reflect.get(Object.getPrototypeOf(c), "res", c),

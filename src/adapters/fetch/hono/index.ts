@@ -2,12 +2,11 @@ import type { Context, MiddlewareHandler } from "hono";
 import type { Access } from "../../../access/types.js";
 import { Passage } from "../../../guard/passage.js";
 import { asError } from "../../../guard/refusal/wording.js";
-import type { Csrf, Options, PathScope } from "../../../guard/types.js";
+import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../../guard/types.js";
 import { fetchRule } from "../base/access.js";
 import { toFetchSettings } from "../base/handle.js";
-import { targetOf } from "../base/messages.js";
-import { tokenResponse } from "../base/token-response.js";
-import { HonoExchange, replaceResponse, throwable, toErrorHandler } from "./exchange.js";
+import { tokenResponder } from "../base/token-response.js";
+import { HonoExchange, replaceResponse, routeOf, throwable, toErrorHandler } from "./exchange.js";
 
 declare module "hono" {
   interface ContextVariableMap {
@@ -22,7 +21,7 @@ declare module "hono" {
 export function protectFromForgery(options?: Options<Context, Csrf>): MiddlewareHandler {
   const settings = toFetchSettings(options);
   return async (c, next) => {
-    const exchange = new HonoExchange(settings, c, c.req.raw);
+    const exchange = new HonoExchange(c);
     const passage = new Passage(settings, exchange);
     exchange.expose(passage.csrf);
     c.set("csrf", passage.csrf);
@@ -31,7 +30,7 @@ export function protectFromForgery(options?: Options<Context, Csrf>): Middleware
       const outcome = pending instanceof Promise ? await pending : pending;
       if (outcome === "proceed") await next();
       else if (outcome === "answered") c.res = exchange.answered as Response;
-      else throw toErrorHandler(outcome, exchange);
+      else throw toErrorHandler(outcome, exchange, settings.store.async === true);
       // Hono itself complains of a handler that gave no response.
       if (!c.finalized) return;
       const finishing = exchange.finish(c.res);
@@ -49,9 +48,10 @@ export function protectFromForgery(options?: Options<Context, Csrf>): Middleware
  * A handler that gives `unforged/client` a token.
  * @example app.get("/csrf", tokenEndpoint());
  */
-export function tokenEndpoint(): (c: Context) => Response {
+export function tokenEndpoint(options?: TokenEndpointOptions, ...none: never[]): (c: Context) => Response {
+  const respond = tokenResponder(options, ...none);
   return (c) => {
-    const response = tokenResponse(c.req.raw, c.get("csrf"));
+    const response = respond(c.req.raw, c.get("csrf"));
     // Through the context, which holds the headers that earlier middleware set.
     return c.newResponse(response.body, response);
   };
@@ -65,5 +65,5 @@ export function accessRule(access: Access<Context>, rule: string, scope?: PathSc
   const check = fetchRule(access, rule, scope, (error) => {
     throw throwable(error);
   });
-  return async (c, next) => (await check(c, targetOf(c.req.raw), c.req.path)) ?? next();
+  return async (c, next) => (await check(c, routeOf(c))) ?? next();
 }

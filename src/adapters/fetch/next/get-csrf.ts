@@ -1,54 +1,48 @@
-import { parseSetCookie } from "cookie";
 import { Source } from "../../../guard/request/source.js";
-import { CsrfHelper } from "../../../guard/secret/helper.js";
+import { createHelper } from "../../../guard/secret/helper.js";
 import { Issuer, type Secrets } from "../../../guard/secret/issuer.js";
 import { toSettings } from "../../../guard/settings.js";
-import type { Csrf } from "../../../guard/types.js";
+import type { Csrf, TokenEndpointOptions } from "../../../guard/types.js";
 import { misconfigured } from "../../../options/checks.js";
 import { generateSecret } from "../../../tokens/index.js";
 import { FetchExchange } from "../base/exchange.js";
-import { tokenResponse } from "../base/token-response.js";
-import { HANDOVER, type Handover } from "./handover.js";
-
-type Jar = Awaited<ReturnType<typeof import("next/headers.js").cookies>>;
+import { tokenResponder } from "../base/token-response.js";
+import type { Handover } from "./handover.js";
+import { appRouter, type PagesContext, pagesRouter, type Router } from "./routers.js";
 
 /**
- * The helper, in a server component, route handler or server action.
+ * The helper, in a server component, route handler or server action. In the Pages Router, pass the context.
  * @example const csrf = await getCsrf();
  */
-export async function getCsrf(): Promise<Csrf> {
-  // Only Next.js knows the current request, so this is the one place that loads a framework.
-  const next = await import("next/headers.js");
-  const text = (await next.headers()).get(HANDOVER);
-  if (!text?.startsWith("%7B")) {
+export async function getCsrf(context?: PagesContext): Promise<Csrf> {
+  const router = context?.req ? pagesRouter(context) : await appRouter();
+  if (typeof router.handover !== "string" || !router.handover.startsWith("%7B")) {
     throw misconfigured(
-      "getCsrf() needs protectFromForgery() in proxy.ts, with a matcher that covers this route.",
+      "getCsrf() needs protectFromForgery() in proxy.ts (middleware.ts before Next.js 16), with a matcher that covers this route.",
     );
   }
-  const handover: Handover = JSON.parse(decodeURIComponent(text));
+  const handover: Handover = JSON.parse(decodeURIComponent(router.handover));
   const request = new Request(handover.url);
   const settings = toSettings(handover.options);
-  const source = new Source(settings, new FetchExchange(settings, request, request));
-  const issuer = new Issuer(source, secretsOf(handover, await next.cookies()));
-  return new CsrfHelper({ verdict: handover.verdict, issuer: () => issuer });
+  const source = new Source(settings, new FetchExchange(request, request));
+  const issuer = new Issuer(settings, source, secretsOf(handover, router));
+  return createHelper({ issuer: () => issuer }, settings.param, handover.verdict);
 }
 
-function secretsOf({ secret, spare, mayLackCookies }: Handover, jar: Jar): Secrets {
-  const cookies = spare?.cookies.map((line) => parseSetCookie(line)) ?? [];
-  // A server action's reset() shows in the jar when the page is rendered after it.
-  const isSpareSet = (): boolean => cookies.some(({ name, value }) => jar.get(name)?.value === value);
-
+function secretsOf({ secret, spare, mayLackCookies }: Handover, router: Router): Secrets {
   function reset(): string {
-    if (!spare)
+    if (!spare) {
       throw misconfigured(
         "reset() on Next.js needs cookieStore(). With your own store, clear the secret there.",
       );
-    for (const cookie of cookies) jar.set(cookie);
+    }
+    for (const line of spare.cookies) router.setCookie(line);
+    router.keepPrivate();
     return spare.secret;
   }
 
   function forIssuing(): string {
-    if (spare && isSpareSet()) return spare.secret;
+    if (spare?.cookies.some(router.hasCookie)) return spare.secret;
     if (secret) return secret;
     try {
       if (!mayLackCookies) return reset();
@@ -58,13 +52,17 @@ function secretsOf({ secret, spare, mayLackCookies }: Handover, jar: Jar): Secre
     return generateSecret();
   }
 
-  return { forIssuing, reset, isKept: () => false };
+  return { forIssuing, reset, noteToken: router.keepPrivate, isKept: () => false };
 }
 
 /**
  * A handler that gives `unforged/client` a token.
  * @example export const GET = tokenEndpoint();
  */
-export function tokenEndpoint(): (request: Request) => Promise<Response> {
-  return async (request) => tokenResponse(request, await getCsrf());
+export function tokenEndpoint(
+  options?: TokenEndpointOptions,
+  ...none: never[]
+): (request: Request) => Promise<Response> {
+  const respond = tokenResponder(options, ...none);
+  return async (request) => respond(request, await getCsrf());
 }

@@ -1,10 +1,10 @@
 import type { Access } from "../../../access/types.js";
-import type { Csrf, Options, PathScope } from "../../../guard/types.js";
+import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../../guard/types.js";
 import { fetchRule } from "../base/access.js";
-import { FetchExchange } from "../base/exchange.js";
 import { handle, rejectOptions, toFetchSettings } from "../base/handle.js";
-import { targetOf } from "../base/messages.js";
-import { tokenResponse } from "../base/token-response.js";
+import { tokenResponder } from "../base/token-response.js";
+import { type KitEvent, routeOf } from "./event.js";
+import { KitExchange } from "./exchange.js";
 
 declare global {
   namespace App {
@@ -14,54 +14,10 @@ declare global {
   }
 }
 
-/** The part of SvelteKit's `RequestEvent` that the adapter uses. */
-interface KitEvent {
-  request: Request;
-  url: URL;
-  locals: App.Locals;
-  route: { id: string | null };
-  isDataRequest: boolean;
-  isSubRequest: boolean;
-}
-
 type Handle<Event> = (input: {
   event: Event;
   resolve: (event: Event) => Response | Promise<Response>;
 }) => Promise<Response>;
-
-/** A request for a page's `__data.json` counts as one for the page. */
-function targetOfEvent(event: KitEvent): string {
-  return event.isDataRequest ? event.url.pathname : targetOf(event.request);
-}
-
-/** The route that was chosen, which a `reroute` hook may have changed, without its groups. */
-function routeOf(event: KitEvent): string {
-  return event.route?.id?.replace(/\/\([^/]*\)/g, "").replace(/^$/, "/") ?? targetOfEvent(event);
-}
-
-class KitExchange<Event extends KitEvent> extends FetchExchange<Event> {
-  override target(): string {
-    return targetOfEvent(this.request);
-  }
-
-  override routedTarget(): string {
-    return routeOf(this.request);
-  }
-
-  /** The server's own `fetch`, which never crosses the network. */
-  override isExempt(): boolean {
-    return this.request.isSubRequest;
-  }
-
-  override expose(csrf: Csrf): void {
-    super.expose(csrf);
-    this.request.locals.csrf = csrf;
-  }
-
-  protected override adopt(request: Request): void {
-    this.request.request = request;
-  }
-}
 
 /**
  * A `handle` hook that sets `locals.csrf`. Turn SvelteKit's own check off: it runs first.
@@ -76,16 +32,31 @@ export function protectFromForgery<Event extends KitEvent = KitEvent>(
     'it reads cookies before any hook. Use "exception".',
   );
   const settings = toFetchSettings(options);
-  return ({ event, resolve }) =>
-    handle(new KitExchange(settings, event, event.request), () => resolve(event));
+  return async ({ event, resolve }) => {
+    const exchange = new KitExchange(event);
+    try {
+      return await handle(settings, exchange, () => resolve(event));
+    } catch (thrown) {
+      if (isRedirect(thrown)) await exchange.saveCookies();
+      throw thrown;
+    }
+  };
+}
+
+function isRedirect(thrown: unknown): boolean {
+  return typeof (thrown as { location?: unknown } | undefined)?.location === "string";
 }
 
 /**
  * A handler that gives `unforged/client` a token.
  * @example export const GET = tokenEndpoint();
  */
-export function tokenEndpoint(): (event: KitEvent) => Response {
-  return (event) => tokenResponse(event.request, event.locals.csrf);
+export function tokenEndpoint(
+  options?: TokenEndpointOptions,
+  ...none: never[]
+): (event: KitEvent) => Response {
+  const respond = tokenResponder(options, ...none);
+  return (event) => respond(event.request, event.locals.csrf);
 }
 
 /**
@@ -98,6 +69,5 @@ export function accessRule<Event extends KitEvent = KitEvent>(
   scope?: PathScope,
 ): Handle<Event> {
   const check = fetchRule(access, rule, scope);
-  return async ({ event, resolve }) =>
-    (await check(event, targetOfEvent(event), routeOf(event))) ?? resolve(event);
+  return async ({ event, resolve }) => (await check(event, routeOf(event))) ?? resolve(event);
 }

@@ -1,24 +1,23 @@
 import { Buffer } from "node:buffer";
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Http2ServerRequest } from "node:http2";
 import { type BodyReader, type PeekEnd, STALL_MS } from "../../../guard/exchange.js";
 
-// No public property says "the last byte has arrived" before 'end', and after 'end' nothing can be put back.
-type Body = IncomingMessage & { _readableState: { ended: boolean; dataEmitted: boolean } };
-
-/** Reads the start of a request's body, then puts it back so that the app finds the stream as it came. */
+/**
+ * Reads the start of a request's body, then puts it back so that the app finds the stream as it came.
+ * Nothing can be put back after the 'end' event, so no step here may cause one.
+ */
 export async function peekBody(
-  request: IncomingMessage,
+  req: IncomingMessage,
   res: ServerResponse,
   reader: BodyReader,
 ): Promise<PeekEnd> {
-  const req = request as Body;
-  const state = req._readableState;
+  // A test's mock request is no stream.
+  if (typeof req.unshift !== "function") return "end";
   if (req.readableEnded || req.readableFlowing || req.listenerCount("data") > 0) return "consumed";
   if (req.destroyed) return "broken";
-  if (req.headers["content-length"] === "0" || (state.ended && req.readableLength === 0)) return "end";
-
-  // Node discards an unread body only if nobody began to read it. Left there, it blocks the connection.
-  res.once("finish", () => req.listenerCount("data") + req.listenerCount("readable") === 0 && req.resume());
+  if (isEmpty(req)) return "end";
+  discardIfUnread(req, res);
 
   return new Promise((resolve) => {
     const encoding = req.readableEncoding ?? undefined;
@@ -27,30 +26,69 @@ export async function peekBody(
 
     function onReadable(): void {
       timer.refresh();
+      // The event comes with nothing to read only at the end.
+      const end = req.readableLength === 0 ? "end" : readAll();
+      if (end) stop(end);
+    }
+
+    function readAll(): PeekEnd | undefined {
       while (req.readableLength > 0) {
-        const chunk: Buffer | string = req.read();
-        if (reader.take(typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk)) {
-          stop("enough");
-          return;
-        }
+        // Only a stream that has ended hands over less than it was asked for.
+        const asked = req.readableLength + 1;
+        const offered: Buffer | string | null = req.read(asked);
+        const chunk: Buffer | string = offered ?? req.read();
+        if (reader.take(typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk)) return "enough";
+        if (offered !== null && offered.length < asked) return "end";
       }
-      if (state.ended) stop("end");
-      else req.read(0);
+      return undefined;
     }
 
     function stop(end: PeekEnd): void {
       clearTimeout(timer);
       req.off("readable", onReadable).off("close", onBreak).off("error", onBreak);
-      const { buffer, byteOffset, length } = reader.taken();
-      const taken = Buffer.from(buffer, byteOffset, length);
-      // In the same tick as the last read, which calls off the 'end' event.
-      if (length > 0 && !req.readableEnded)
-        req.unshift(encoding ? taken.toString(encoding) : taken, encoding);
-      // Or `fetch` would refuse the stream as a disturbed one.
-      state.dataEmitted = false;
+      putBack(req, reader.taken(), encoding);
       resolve(end);
     }
 
+    // With a read under way, adding the listener starts no other, which would end an empty stream.
+    req.read(0);
     req.on("readable", onReadable).on("close", onBreak).on("error", onBreak);
   });
+}
+
+function isEmpty(req: IncomingMessage): boolean {
+  const length = req.headers["content-length"];
+  if (length !== undefined) return Number(length) === 0;
+  return req.readableLength === 0 && (req.complete || streamOf(req)?.endAfterHeaders === true);
+}
+
+/** In the same tick as the last read, this calls off the 'end' event. */
+function putBack(
+  req: IncomingMessage,
+  { buffer, byteOffset, length }: Uint8Array,
+  encoding?: BufferEncoding,
+): void {
+  if (length === 0 || req.readableEnded) return;
+  const taken = Buffer.from(buffer, byteOffset, length);
+  req.unshift(encoding ? taken.toString(encoding) : taken, encoding);
+  // `fetch` refuses a stream that has been read, so only the app's own reading may count.
+  const unread = req.readableLength;
+  Object.defineProperty(req, "readableDidRead", {
+    configurable: true,
+    get: () => req.readableEnded || req.readableFlowing === true || req.readableLength < unread,
+  });
+}
+
+/** Node discards an unread body only if nobody began to read it. Left there, it blocks the connection. */
+function discardIfUnread(req: IncomingMessage, res: ServerResponse): void {
+  const isUnread = (): boolean => req.listenerCount("data") + req.listenerCount("readable") === 0;
+  const stream = streamOf(req);
+  // Over HTTP/2 the response's 'finish' waits for the upload, so there the stream's own is the sign.
+  (stream ?? res).once("finish", () => isUnread() && req.resume());
+  // The response is whole once its trailers have left, which takes Node one more turn.
+  stream?.once("wantTrailers", () => setImmediate(() => setImmediate(() => isUnread() && stream.close())));
+}
+
+function streamOf(req: IncomingMessage): Http2ServerRequest["stream"] | undefined {
+  return req.httpVersionMajor === 2 ? (req as unknown as Http2ServerRequest).stream : undefined;
 }

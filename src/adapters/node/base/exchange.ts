@@ -1,14 +1,13 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { BodyReader, Exchange, PeekEnd, Responder } from "../../../guard/exchange.js";
-import { blankSession, renewSession, sessionOf } from "../../../guard/refusal/sessions.js";
-import { Reply, varyBySite } from "../../../guard/response/reply.js";
-import type { Settings } from "../../../guard/settings.js";
+import { blankSession, renewSession, sessionKeys } from "../../../guard/refusal/sessions.js";
+import { varyBySite } from "../../../guard/response/head.js";
+import type { Reply } from "../../../guard/response/reply.js";
 import { isFunction } from "../../../options/checks.js";
-import { ignoreSecondAnswer, watchCalls } from "./answers.js";
+import type { Route } from "../../../policy/scope.js";
+import { ignoreSecondAnswer, watchCalls } from "../response/answers.js";
+import { replyOf } from "../response/reply.js";
 import { peekBody } from "./body.js";
-import { gate } from "./gate.js";
-
-const REPLY = Symbol.for("unforged.reply");
 
 /** What Connect-style middleware leaves on a request. */
 interface Extras {
@@ -16,34 +15,28 @@ interface Extras {
   baseUrl?: string;
   originalMethod?: string;
   body?: unknown;
-  session?: unknown;
 }
 
 /** The guard's view of Node's request and response. A framework's adapter overrides what it does otherwise. */
 export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
-  readonly settings: Settings<Incoming>;
   readonly request: Incoming;
   readonly response: Outgoing;
   readonly req: IncomingMessage & Extras;
-  readonly res: ServerResponse & { [REPLY]?: Reply };
+  readonly res: ServerResponse;
   readonly method: string;
   readonly wireMethod: string;
+  // Kept, as Express changes the prototype of each request, which makes every lookup on it slow.
   readonly #headers: IncomingMessage["headers"];
+  #target: string | undefined;
+  #reply: Reply | undefined;
 
-  constructor(
-    settings: Settings<Incoming>,
-    request: Incoming,
-    response: Outgoing,
-    req: IncomingMessage,
-    res: ServerResponse,
-  ) {
-    this.settings = settings;
+  constructor(request: Incoming, response: Outgoing, req: IncomingMessage & Extras, res: ServerResponse) {
     this.request = request;
     this.response = response;
     this.req = req;
     this.res = res;
     this.method = req.method ?? "";
-    this.wireMethod = this.req.originalMethod ?? this.method;
+    this.wireMethod = req.originalMethod ?? this.method;
     this.#headers = req.headers;
   }
 
@@ -53,11 +46,14 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
   }
 
   target(): string {
-    return this.req.originalUrl ?? this.req.url ?? "/";
+    this.#target ??= this.req.originalUrl ?? this.req.url ?? "/";
+    return this.#target;
   }
 
-  routedTarget(): string {
-    return (this.req.baseUrl ?? "") + this.req.url;
+  route(): Route {
+    const { baseUrl = "", url = "" } = this.req;
+    // Behind a prefix, a rewrite that left no leading slash would no longer look odd.
+    return { sent: this.target(), routed: [/^(?:[/?]|$)/.test(url) ? baseUrl + url : url] };
   }
 
   host(): string | undefined {
@@ -80,21 +76,17 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
     return this.req.body;
   }
 
+  isBodyRead(): boolean {
+    return this.req.readableEnded;
+  }
+
   peekBody(reader: BodyReader): Promise<PeekEnd> {
     return peekBody(this.req, this.res, reader);
   }
 
   reply(): Reply {
-    let reply = this.res[REPLY];
-    if (!reply) {
-      reply = new Reply();
-      // Not enumerable, so that logging the response shows no secret.
-      Object.defineProperty(this.res, REPLY, { value: reply });
-      gate(this.res, reply, (error) =>
-        this.settings.reporter.warn("response", `the response failed: ${error}`),
-      );
-    }
-    return reply;
+    this.#reply ??= replyOf(this.res);
+    return this.#reply;
   }
 
   headersSent(): boolean {
@@ -105,21 +97,26 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
     this.res.setHeader("Vary", varyBySite(this.res.getHeader("vary")?.toString()));
   }
 
-  nullSession(): void {
+  nullSession(named: unknown): void {
     delete this.#headers.cookie;
     const request = this.request as Record<string, unknown>;
     // Without its id, express-session neither saves nor touches the real session.
-    const blank = { session: blankSession(), sessionID: undefined, cookies: {}, signedCookies: {} };
+    const blank: Record<string, unknown> = { sessionID: undefined, signedCookies: {} };
+    for (const key of ["session", ...sessionKeys(request, named)]) blank[key] = blankSession();
+    // Koa's `cookies` is no copy but a reader of the header, which is gone already.
+    if (!isFunction((request.cookies as { get?: unknown } | null | undefined)?.get)) blank.cookies = {};
+    // Passport has copied the user out of the session.
+    if (isFunction(request.isAuthenticated)) blank.user = undefined;
     for (const [name, value] of Object.entries(blank)) {
-      // Koa's `cookies` is no copy but a reader of the header, which is gone already.
-      const isReader = name === "cookies" && isFunction((request.cookies as { get?: unknown } | null)?.get);
-      if (name in request && !isReader)
+      if (name in request)
         Object.defineProperty(request, name, { value, writable: true, configurable: true });
     }
   }
 
-  resetSession(): Promise<boolean> {
-    return renewSession(sessionOf(this.settings, this.request));
+  resetSession(named: unknown): Promise<boolean> {
+    const request = this.request as Record<string, unknown>;
+    if (isFunction(request.isAuthenticated)) request.user = undefined;
+    return renewSession(named ?? request.session);
   }
 
   async answer<Failure>(callback: Responder<Failure, Incoming>, error: Failure): Promise<boolean> {

@@ -1,0 +1,55 @@
+import { pathOf } from "../../../policy/paths.js";
+import type { Route } from "../../../policy/scope.js";
+import { FetchExchange } from "../base/exchange.js";
+import { ResponseHead, targetOf } from "../base/messages.js";
+
+/** `nextUrl` has the path without the app's base path or the locale, and a data URL as its page's. */
+export function routeOf(request: Request & { nextUrl?: { pathname: string; basePath: string } }): Route {
+  const sent = targetOf(request);
+  if (!request.nextUrl) return { sent, routed: [] };
+  const { pathname, basePath } = request.nextUrl;
+  // With skipProxyUrlNormalize a data URL stays as it is, and its first segment may be a locale.
+  const page = /^\/_next\/data\/[^/]+(\/.*)\.json$/.exec(pathOf(pathname))?.[1];
+  const pages = page === undefined ? [pathname] : [page, page.replace(/^\/[^/]*/, "")];
+  const aliases = pages.flatMap((path) => [path, path.replace(/\/index$/, "")]);
+  return { sent, routed: [basePath + pathname], aliases: aliases.flatMap((path) => [path, basePath + path]) };
+}
+
+export class NextExchange<Incoming extends Request> extends FetchExchange<Incoming> {
+  constructor(request: Incoming) {
+    super(request, request);
+  }
+
+  override header(name: string): string | undefined {
+    const value = super.header(name);
+    // Where no proxy sent one, Next.js fills in its own port.
+    return name === "x-forwarded-port" && value === new URL(this.raw.url).port ? undefined : value;
+  }
+
+  override route(): Route {
+    return routeOf(this.request);
+  }
+
+  override finishNow(given: Response): Response {
+    const head = new ResponseHead(super.finishNow(given));
+    // Next.js takes only an absolute Location from a proxy, and `replayGuard: "strict"` gives a query alone.
+    const location = head.get("location");
+    if (location?.startsWith("?")) head.set("location", new URL(location, this.raw.url).href);
+    if (this.isOutermost && this.shared.reply?.isPersonal && leadsOn(head)) keepUnstored(head);
+    return head.response;
+  }
+}
+
+/** Whether Next.js goes on to a route after this response. */
+export function leadsOn(head: ResponseHead): boolean {
+  return head.get("x-middleware-next") !== null || head.get("x-middleware-rewrite") !== null;
+}
+
+/** The proxy never sees the page's own headers, so a response that sets the secret's cookie says all it can in advance. */
+function keepUnstored(head: ResponseHead): void {
+  // What Next.js sends with any dynamic page.
+  head.set("cache-control", "private, no-cache, no-store, max-age=0, must-revalidate");
+  head.set("cdn-cache-control", "no-store");
+  // A Pages Router page can replace those two. No cache may answer another request with a response that has this.
+  head.set("vary", "*");
+}

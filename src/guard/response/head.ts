@@ -1,0 +1,45 @@
+// The headers of a response that has not left yet, and the changes that the guard makes to them.
+
+export interface Head {
+  status: number;
+  /** In lower case. */
+  names(): string[];
+  get(name: string): string | null;
+  set(name: string, value: string): void;
+  append(name: string, value: string): void;
+  delete(name: string): void;
+}
+
+/** Headers that a shared cache obeys ahead of Cache-Control, such as CDN-Cache-Control. */
+const FOR_SHARED_CACHES = /-cache-control$|^(?:surrogate-control|edge-control|x-accel-expires)$/;
+
+export function directivesOf(head: Head): string[] {
+  // A quoted list of field names may hold commas.
+  return (head.get("cache-control")?.match(/(?:[^,"]|"[^"]*")+/g) ?? []).map((directive) => directive.trim());
+}
+
+/** Keeps a response out of shared caches, and leaves what it says to the browser's own. */
+export function keepPrivate(head: Head): void {
+  let value = "private";
+  for (const name of head.names()) {
+    if (name === "cache-control") value = [value, ...directivesOf(head).filter(suitsPrivate)].join(", ");
+    else if (FOR_SHARED_CACHES.test(name)) head.delete(name);
+  }
+  head.set("cache-control", value);
+}
+
+function suitsPrivate(directive: string): boolean {
+  return directive !== "" && !/^(?:public|private|s-maxage)\b/i.test(directive);
+}
+
+/** The value of Vary once it names Sec-Fetch-Site. */
+export function varyBySite(vary: string | null | undefined): string {
+  if (!vary) return "Sec-Fetch-Site";
+  return /(?:^|,)\s*(?:\*|sec-fetch-site)\s*(?:,|$)/i.test(vary) ? vary : `${vary}, Sec-Fetch-Site`;
+}
+
+export function addVary(head: Head): void {
+  const vary = head.get("vary");
+  const wanted = varyBySite(vary);
+  if (wanted !== vary) head.set("vary", wanted);
+}

@@ -1,0 +1,47 @@
+// What kind of request a browser, or something else, has made. Only headers tell.
+
+export interface HeaderReader {
+  /** Takes a lower-case name. */
+  header(name: string): string | undefined;
+}
+
+/** Whether the answer will be shown as a page. Plain HTTP has no Sec-Fetch-Mode, so there another header tells. */
+export function isNavigation(request: HeaderReader): boolean {
+  const mode = request.header("sec-fetch-mode");
+  return mode === undefined ? request.header("upgrade-insecure-requests") !== undefined : mode === "navigate";
+}
+
+/** Whether a service worker passed a navigation on in a way that makes any site's form look like the app's own. */
+export function isRelayed(request: HeaderReader): boolean {
+  const mode = request.header("sec-fetch-mode");
+  if (mode === "navigate") {
+    // Chromium labels this relay truthfully and WebKit does not. Only Chromium sends Sec-CH-UA, and no page can.
+    return request.header("sec-fetch-dest") === "empty" && request.header("sec-ch-ua") === undefined;
+  }
+  if (mode !== "same-origin") return false;
+  if (request.header("upgrade-insecure-requests") !== undefined) return true;
+  // On HTTPS, WebKit leaves only a page load's Accept. Risk left: a worker that replaces every header.
+  return request.header("sec-fetch-dest") === "empty" && acceptsAsPageLoad(request.header("accept") ?? "");
+}
+
+/** A script that wants HTML names a type or two. A page load leads with HTML and ends by taking anything. */
+function acceptsAsPageLoad(accept: string): boolean {
+  return (
+    accept.startsWith("text/html,") && accept.includes("application/xhtml+xml") && accept.includes("*/*")
+  );
+}
+
+/** Whether a GET asks for a page. */
+export function wantsPage(request: HeaderReader): boolean {
+  const destination = request.header("sec-fetch-dest");
+  // A service worker passes a page load on with no destination, and plain HTTP never has one.
+  if (destination === undefined || destination === "empty") {
+    return request.header("accept")?.includes("text/html") === true;
+  }
+  return destination === "document" || destination.endsWith("frame");
+}
+
+/** Whether a request names no source, as a browser's post does. Node's fetch sends Sec-Fetch-Mode, so that is no sign. */
+export function isFromNoBrowser(request: HeaderReader): boolean {
+  return ["sec-fetch-site", "origin", "referer"].every((name) => request.header(name) === undefined);
+}

@@ -1,0 +1,114 @@
+// `only` and `except`. A scope is about what runs, so a request leaves it only if every reading of its target agrees.
+import { encodePath, isPlain, loosen, pathOf } from "./paths.js";
+
+/** Every reading of a request's target that its framework offers. */
+export interface Route {
+  /** The target as the client sent it. */
+  readonly sent: string;
+  /** The whole target as the router reads it: after rewrites, without a locale, and so on. */
+  readonly routed: readonly string[];
+  /** The end of that reading, where the framework does not say what it has cut off: a base, outer mounts or a locale. */
+  readonly tail?: string | undefined;
+  /** Other names by which a pattern may know the handler. They can bring a request into `only`, and no more. */
+  readonly aliases?: readonly string[] | undefined;
+  /** Set if no path confines the handler, so that `only` always covers it. */
+  readonly isUnconfined?: boolean | undefined;
+}
+
+/** Whether `only` and `except` leave a request in scope. */
+export type ScopeTest = (route: Route) => boolean;
+
+/** Bounds the work that a target of many segments can cause. */
+const MOST_MOUNTS = 16;
+
+export function isPathPattern(pattern: unknown): pattern is string {
+  return typeof pattern === "string" && /^(?=\/)[^*?#\s]*(?:\/\*)?$/.test(pattern) && !pattern.includes("/:");
+}
+
+export function pathScope(only: readonly string[] | undefined, except: readonly string[]): ScopeTest {
+  const isIncluded = only && anyLoosely(only);
+  const isExcepted = exceptionTest(except);
+  return (route) => {
+    if (isExcepted(route)) return false;
+    if (!isIncluded || route.isUnconfined) return true;
+    const readings = readingsOf(route);
+    if (!readings.every(isPlain)) return true;
+    return [...readings, ...(route.aliases ?? []), ...guessesAt(route)].some(isIncluded);
+  };
+}
+
+/** The `except` pattern that a checked request came close to, and what kept it out. This is for hints. */
+export function nearMiss(
+  except: readonly string[],
+  route: Route,
+): [pattern: string, flaw: string] | undefined {
+  const readings = readingsOf(route);
+  const pattern = except.find((each) => readings.some(anyLoosely([each])));
+  if (pattern === undefined) return undefined;
+  const flaw = flawOf(route.sent);
+  const other = readings.find((reading) => !anyLoosely(except)(reading));
+  if (flaw !== undefined || other === undefined) return [pattern, `it has ${flaw ?? "another spelling"}`];
+  return [pattern, `it is also read as ${pathOf(other)}`];
+}
+
+function readingsOf({ sent, routed, tail }: Route): string[] {
+  return tail === undefined ? [sent, ...routed] : [sent, ...routed, tail];
+}
+
+/** What was sent before the tail, loosely; undefined if a rewrite has changed more than the start. */
+function cutBefore(tail: string, sent: string): string | undefined {
+  const [whole, end] = [loosen(pathOf(sent)), loosen(pathOf(tail))];
+  return whole.endsWith(end) ? whole.slice(0, -end.length) : undefined;
+}
+
+/** The tail behind each part of what was cut off, since any of it may be a mount and the rest a locale. */
+function guessesAt({ sent, tail }: Route): string[] {
+  if (tail === undefined) return [];
+  const cut = cutBefore(tail, sent) ?? pathOf(sent);
+  const slashes = [...cut.matchAll(/\//g)].slice(0, MOST_MOUNTS);
+  return slashes.flatMap(({ index }) => [cut.slice(0, index) + tail, cut.slice(index) + tail]);
+}
+
+function exceptionTest(patterns: readonly string[]): ScopeTest {
+  const spelt = patterns.map(encodePath);
+  const prefixes = spelt.filter((pattern) => pattern.endsWith("*")).map((pattern) => pattern.slice(0, -1));
+  const isNear = anyLoosely(patterns);
+  const agrees = (reading: string): boolean => isPlain(reading) && isNear(reading);
+  return ({ sent, routed, tail }) => {
+    const path = pathOf(sent);
+    const isNamed = spelt.includes(path)
+      ? !sent.includes("#")
+      : prefixes.some((prefix) => path.startsWith(prefix)) && flawOf(sent) === undefined;
+    if (!isNamed || !routed.every((reading) => reading === sent || agrees(reading))) return false;
+    if (tail === undefined || agrees(tail)) return true;
+    // A pattern that names only the part which was cut off says nothing of the handler.
+    const cut = cutBefore(tail, sent);
+    return cut !== undefined && !isNear(cut);
+  };
+}
+
+/** What keeps a target out of a wildcard in `except`, which takes only paths that have one spelling. */
+function flawOf(target: string): string | undefined {
+  const path = pathOf(target);
+  if (!isPlain(target)) return "a dot segment, an empty one or a character that browsers escape";
+  if (path !== "/" && path.endsWith("/")) return "a trailing slash";
+  if (path.includes(";")) return "a semicolon";
+  // An escaped dot, slash, backslash or percent sign.
+  return /%(?:2e|2f|5c|25)/i.exec(path)?.[0].replace(/^/, "the escape ");
+}
+
+function anyLoosely(patterns: readonly string[]): (target: string) => boolean {
+  const whole = patterns.filter((pattern) => !pattern.endsWith("*")).map(loosen);
+  const prefixes = patterns
+    .filter((pattern) => pattern.endsWith("*"))
+    .map((each) => loosen(each.slice(0, -1)));
+  function matches(path: string): boolean {
+    const loose = loosen(path);
+    return whole.includes(loose) || prefixes.some((prefix) => loose.startsWith(prefix));
+  }
+  return (target) => {
+    const path = pathOf(target);
+    // To some routers, a semicolon ends the path.
+    return matches(path) || (path.includes(";") && matches(path.slice(0, path.indexOf(";"))));
+  };
+}
