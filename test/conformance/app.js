@@ -97,13 +97,30 @@ export function profiles(adapter, host) {
     report: { onFailure: "report" },
     answers: { onFailure: (error, ...rest) => host.answer(`mine: ${error.reason}`, ...rest) },
     ignores: { onFailure: () => true },
+    replayOff: { replayGuard: false },
+    replayStrict: { replayGuard: "strict" },
+    apiClients: { apiClients: true },
+    apiCookies: { apiClients: "with-cookies" },
+    basePath: { basePath: "/app" },
+    basePathHeader: { basePath: (request) => host.header(request, "x-forwarded-prefix") },
+    basePathOnly: { basePath: "/app", only: "/app/admin/*" },
+    framed: { xsrfCookie: true, store: cookieStore({ sameSite: "none", partitioned: true }) },
+    subdomains: {
+      xsrfCookie: true,
+      store: cookieStore({ domain: "app.test", path: "/page", sameSite: "strict" }),
+    },
+    exactSpellings: { except: ["/hooks/*", "/hooks/pay/", "/hooks/group%2Frepo"] },
     twice: [{}, { mode: "token" }],
     ...(host.lacks?.includes("script-guard")
       ? {}
       : { strict: { scriptGuard: "strict" }, unguarded: { scriptGuard: false } }),
     ...(host.lacks?.includes("null-session")
       ? {}
-      : { nullSession: { onFailure: "null-session" }, nullWithSession: { onFailure: "null-session" } }),
+      : {
+          nullSession: { onFailure: "null-session" },
+          nullWithSession: { onFailure: "null-session" },
+          nullStrict: { onFailure: "null-session", replayGuard: "strict" },
+        }),
     ...(host.lacks?.includes("session")
       ? {}
       : {

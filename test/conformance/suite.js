@@ -1,9 +1,11 @@
 import { afterAll, beforeAll, describe } from "vitest";
 import { listen } from "../support/net.js";
 import { accessCases } from "./access.js";
+import { existingAppCases } from "./existing-apps.js";
 import { forgedCases } from "./forged.js";
 import { honestCases } from "./honest.js";
 import { optionCases } from "./options.js";
+import { replayCases } from "./replays.js";
 import { visitorOf } from "./visitor.js";
 
 /** Runs every case against a server that hosts app.js. `lacks` names what its platform cannot do. */
@@ -18,7 +20,8 @@ export function conformance(title, start, lacks = []) {
       visit: (...values) => visitorOf(server, ...values),
       has: (feature) => !lacks.includes(feature),
     };
-    for (const cases of [honestCases, forgedCases, optionCases, accessCases]) cases(host);
+    for (const cases of [honestCases, forgedCases, optionCases, accessCases, replayCases, existingAppCases])
+      cases(host);
   });
 }
 

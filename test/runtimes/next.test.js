@@ -20,6 +20,7 @@ describe("Next.js", () => {
     "custom-reset",
     "private-responses",
     "odd-paths",
+    "trailing-slash",
   ]);
 
   test("a client cannot supply the handover header", async () => {

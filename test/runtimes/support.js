@@ -10,8 +10,15 @@ import { describeWith, ROOT } from "../support/programs.js";
 
 export const HERE = join(ROOT, "test/runtimes");
 export const inModules = (...path) => join(HERE, "node_modules", ...path);
-export const runNode = (cwd, args, env) =>
-  promisify(execFile)(process.execPath, args, {
+
+/** Node 22 or later: this one, or the one that `.ci/run` installs from conda-forge. */
+export const NEWER_NODE =
+  Number.parseInt(process.versions.node, 10) >= 22
+    ? process.execPath
+    : [join(HERE, ".node/bin/node")].find(existsSync);
+
+export const runNode = (cwd, args, env, node = process.execPath) =>
+  promisify(execFile)(node, args, {
     cwd,
     env: { ...process.env, NODE_ENV: "production", ...env },
   });

@@ -7,6 +7,7 @@ import { describeWith } from "../support/programs.js";
 import { expectSampleToWork, samplesOf } from "../support/samples.js";
 import { expectSampleInBrowser, HERE, processConformance } from "./support.js";
 import { buildKit, SKELETON } from "./sveltekit-app.js";
+import { kitRouteCases, ROUTE_FILES } from "./sveltekit-routes.js";
 
 const samples = samplesOf("sveltekit");
 
@@ -59,4 +60,18 @@ describeWith({ chromium: CHROMIUM }, "the sample in docs/frameworks/sveltekit.md
     };
     expect((await send(server, { method: "POST", headers })).status).toBe(200);
   });
+});
+
+describeWith({ chromium: CHROMIUM }, "SvelteKit's other ways to a handler", () => {
+  const config = `import adapter from "@sveltejs/adapter-node";
+    export default { kit: { adapter: adapter(), csrf: { trustedOrigins: ["*"] }, experimental: { remoteFunctions: true } } };`;
+  async function start() {
+    const launch = await buildKit(join(HERE, "build/sveltekit-routes"), {
+      ...SKELETON,
+      ...ROUTE_FILES,
+      "svelte.config.js": config,
+    });
+    return launch((port) => ({ ORIGIN: `http://127.0.0.1:${port}` }));
+  }
+  kitRouteCases(start, useBrowser());
 });

@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { holding, judge } from "../support/judge.js";
 import browsers from "../vectors/browser-requests.json";
 import rails from "../vectors/decisions.json";
+import webkit from "../vectors/webkit-requests.json";
 
 const { setup } = rails;
 const MODES = { header_only: "header-only", header_or_legacy_token: "header-or-token" };
@@ -116,7 +117,7 @@ describe("Rails' decisions", () => {
 });
 
 describe("real browsers' posts", () => {
-  const posts = browsers.cases.filter(({ method }) => method === "POST");
+  const posts = [...browsers.cases, ...webkit.cases].filter(({ method }) => method === "POST");
   const isHonest = ({ initiator }) => initiator === "same-origin" || initiator === "user";
   const secret = generateSecret();
 
@@ -135,7 +136,7 @@ describe("real browsers' posts", () => {
     return wrong;
   }
 
-  test("the defaults miss only Chromium's reload, and refuse only Origin: null on plain HTTP", async () => {
+  test("the defaults miss only replays, which replayGuard prevents, and refuse only Origin: null on plain HTTP", async () => {
     const wrong = await misjudged({ store: cookieStore() });
     expect(wrong.filter((post) => !isHonest(post)).map(({ id }) => id)).toEqual([
       "chromium-https-cross-form-location-reload",
@@ -149,7 +150,7 @@ describe("real browsers' posts", () => {
   });
 
   test("token mode with a session gets every one right", async () => {
-    expect(posts.length).toMatchInlineSnapshot(`275`);
+    expect(posts.length).toMatchInlineSnapshot(`417`);
     expect(
       await misjudged({ mode: "token", store: sessionStore({ session: () => ({ _csrf_token: secret }) }) }),
     ).toEqual([]);

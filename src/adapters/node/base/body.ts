@@ -59,7 +59,8 @@ export async function peekBody(
 function isEmpty(req: IncomingMessage): boolean {
   const length = req.headers["content-length"];
   if (length !== undefined) return Number(length) === 0;
-  return req.readableLength === 0 && (req.complete || streamOf(req)?.endAfterHeaders === true);
+  const stream = streamOf(req);
+  return req.readableLength === 0 && (stream ? stream.endAfterHeaders || stream.readableEnded : req.complete);
 }
 
 /** In the same tick as the last read, this calls off the 'end' event. */
