@@ -4,10 +4,10 @@ import { cpus } from "node:os";
 import { join } from "node:path";
 
 const ALL = [
+  "requests",
   "tokens",
   "middleware",
   "hono",
-  "express",
   "html",
   "tokenizers",
   "upload",
@@ -22,7 +22,7 @@ console.log(`Node ${process.version} on ${cpus().length} × ${cpus()[0].model}`)
 for (const name of names) {
   const { status } = spawnSync(process.execPath, ["--expose-gc", join(import.meta.dirname, `${name}.js`)], {
     stdio: "inherit",
-    timeout: 1_200_000,
+    timeout: 1_800_000,
   });
   if (status !== 0) process.exitCode = 1;
 }

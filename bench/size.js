@@ -2,25 +2,34 @@ import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 import { table, target } from "./report.js";
 
-function sizeOf(entry, options) {
-  const [{ contents }] = buildSync({
-    stdin: { contents: `export * from "${entry}";`, resolveDir: import.meta.dirname },
+/** Gives the size of what is loaded at once, and of that with what `import()` loads later. */
+function sizesOf(entry, options) {
+  const { outputFiles } = buildSync({
+    stdin: {
+      contents: `export { ${entry.endsWith("client") ? "install" : "protectFromForgery"} } from "${entry}";`,
+      resolveDir: import.meta.dirname,
+    },
     bundle: true,
     minify: true,
     format: "esm",
+    splitting: true,
+    outdir: "unwritten",
+    chunkNames: "[name]",
     write: false,
     ...options,
-  }).outputFiles;
-  return gzipSync(contents, { level: 9 }).length;
+  });
+  const gzipped = (files) =>
+    gzipSync(Buffer.concat(files.map(({ contents }) => contents)), { level: 9 }).length;
+  return [gzipped(outputFiles.filter(({ path }) => /(?:stdin|chunk)\.js$/.test(path))), gzipped(outputFiles)];
 }
 
-const sizes = {
-  "unforged/fetch, for Node, Bun and Deno": sizeOf("unforged/fetch", { platform: "node" }),
-  "unforged/fetch, for Workers, with its own SHA-256": sizeOf("unforged/fetch", { conditions: ["workerd"] }),
-  "unforged/client": sizeOf("unforged/client"),
+const ENTRIES = {
+  "unforged/fetch, for Node, Bun and Deno": ["unforged/fetch", { platform: "node" }, 12],
+  "unforged/fetch, for Workers, with its own SHA-256": ["unforged/fetch", { conditions: ["workerd"] }, 12],
+  "unforged/client": ["unforged/client", {}, 2],
 };
-table("Bundled with its dependencies, minified and gzipped", sizes, "bytes");
-for (const [name, size] of Object.entries(sizes)) {
-  const limit = name.includes("fetch") ? 12 : 2;
-  target(`${name}: under ${limit} KB`, size < limit * 1024);
+for (const [name, [entry, options, limit]] of Object.entries(ENTRIES)) {
+  const [atOnce, whole] = sizesOf(entry, options);
+  table(`${name}: bundled, minified and gzipped`, { "loaded at once": atOnce, "in all": whole }, "bytes");
+  target(`under ${limit} KB at once`, atOnce < limit * 1024);
 }

@@ -57,5 +57,5 @@ const issue = await race({
   },
 });
 table("Issuing a token", issue);
-ratio("@fastify/csrf", issue["@fastify/csrf"], issue.unforged, 0.9);
+ratio("@fastify/csrf", issue["@fastify/csrf"], issue.unforged, 1);
 ratio("@fastify/csrf, for each further token", issue["@fastify/csrf"], issue[FURTHER], 5);

@@ -3,9 +3,9 @@ import { randomUUID } from "node:crypto";
 import { IncomingMessage, ServerResponse } from "node:http";
 import FastifyTokens from "@fastify/csrf";
 import CsurfTokens from "csrf";
-import { doubleCsrf } from "csrf-csrf";
 import { protectFromForgery } from "unforged/express";
 import { generateSecret, issueToken } from "unforged/tokens";
+import { double } from "./double.js";
 
 export const BROWSER = {
   host: "app.test",
@@ -18,11 +18,7 @@ export const BROWSER = {
 
 export const fastifyTokens = new FastifyTokens();
 export const csurfTokens = new CsurfTokens();
-export const double = doubleCsrf({
-  getSecret: () => "a key that only this benchmark uses",
-  getSessionIdentifier: (req) => req.cookies.sid,
-  cookieName: "_csrf",
-});
+export { double };
 
 /** Each gives a secret and a token for it. */
 const CREDENTIALS = {

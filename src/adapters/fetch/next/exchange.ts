@@ -1,18 +1,25 @@
-import { pathOf } from "../../../policy/paths.js";
 import type { Route } from "../../../policy/scope.js";
 import { FetchExchange } from "../base/exchange.js";
 import { ResponseHead, targetOf } from "../base/messages.js";
 
+interface NextUrl {
+  pathname: string;
+  basePath: string;
+  locale: string;
+}
+
 /** `nextUrl` has the path without the app's base path or the locale, and a data URL as its page's. */
-export function routeOf(request: Request & { nextUrl?: { pathname: string; basePath: string } }): Route {
+export function routeOf(request: Request & { nextUrl?: NextUrl }): Route {
   const sent = targetOf(request);
   if (!request.nextUrl) return { sent, routed: [] };
-  const { pathname, basePath } = request.nextUrl;
-  // With skipProxyUrlNormalize a data URL stays as it is, and its first segment may be a locale.
-  const page = /^\/_next\/data\/[^/]+(\/.*)\.json$/.exec(pathOf(pathname))?.[1];
-  const pages = page === undefined ? [pathname] : [page, page.replace(/^\/[^/]*/, "")];
-  const aliases = pages.flatMap((path) => [path, path.replace(/\/index$/, "")]);
-  return { sent, routed: [basePath + pathname], aliases: aliases.flatMap((path) => [path, basePath + path]) };
+  const { pathname, basePath, locale } = request.nextUrl;
+  // With skipProxyUrlNormalize a data URL stays as it is, and with a base path a second locale stays in the middle.
+  const page = pathname.replace(/\/_next\/data\/[^/]+(\/.*?)(?:\/index)?\.json$/, "$1");
+  const segments = page.split("/");
+  const at = locale ? segments.findIndex((segment) => segment.toLowerCase() === locale.toLowerCase()) : -1;
+  const base = at === -1 ? basePath : basePath + segments.slice(0, at).join("/");
+  const path = at === -1 ? page : `/${segments.slice(at + 1).join("/")}`;
+  return { sent, routed: [basePath + pathname], aliases: [pathname, path, base + path] };
 }
 
 export class NextExchange<Incoming extends Request> extends FetchExchange<Incoming> {
