@@ -13,8 +13,11 @@ const pass = (_request, _response, next) => next();
 async function onExpress() {
   const contenders = {
     empty: () => [pass, () => NO_TOKEN],
-    // The least that any library with a helper on the request can cost.
-    "req.csrf only": () => [(req, _res, next) => next(void Object.assign(req, { csrf: {} })), () => NO_TOKEN],
+    // Shows how much of unforged's figure comes from `speedUpLookups`, which any middleware could call.
+    "faster lookups alone": async () => {
+      const { speedUpLookups } = await import("../dist/esm/adapters/node/base/express-exchange.js");
+      return [(req, res, next) => next(speedUpLookups(req, res)), () => NO_TOKEN];
+    },
     unforged: async () => [
       (await import("unforged/express")).protectFromForgery(),
       (req) => req.csrf.token(FORM),

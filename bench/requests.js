@@ -52,7 +52,12 @@ async function start(framework, name) {
 }
 
 for (const framework of frameworks) {
-  const names = ["empty", "unforged", ...PEERS[framework], ...(process.env.EXTRA?.split(",") ?? [])];
+  const names = [
+    "empty",
+    "unforged",
+    ...PEERS[framework],
+    ...(framework === "express" ? ["faster lookups alone"] : []),
+  ];
   const times = new Map(ROWS.map((row) => [row, Object.fromEntries(names.map((name) => [name, []]))]));
   for (let life = 0; life < LIVES; life++) {
     const servers = [];

@@ -39,7 +39,7 @@ export interface Exchange<Incoming> extends HeaderReader {
   parsedBody(): unknown;
   isBodyRead(): boolean;
   /** Feeds the unread body to a reader, then puts every byte back for the app. */
-  peekBody(reader: BodyReader): Promise<PeekEnd>;
+  peekBody(reader: BodyReader): PeekEnd | Promise<PeekEnd>;
   /** A parser for a kind of body that only this framework sends. */
   fieldParser?(contentType: string, sink: FieldSink): FieldParser | undefined;
 

@@ -1,8 +1,12 @@
 const SCHEME_AND_HOST = /^[a-z][a-z\d+.-]*:\/\/[^\s/\\?#@,*]+$/i;
 
+/** Nearly every request names the same origin, and parsing a URL costs more than the rest of a check. */
+let latest: [text: string, origin: string | undefined] = ["", undefined];
+
 /** One spelling for an origin (lower case, no default port), or undefined if the text is no origin. */
 export function normalOrigin(text: string): string | undefined {
-  return SCHEME_AND_HOST.test(text) ? originOf(text) : undefined;
+  if (text !== latest[0]) latest = [text, SCHEME_AND_HOST.test(text) ? originOf(text) : undefined];
+  return latest[1];
 }
 
 /** The origin of a URL. Unlike `URL.origin`, this keeps `capacitor://localhost` apart from `null`. */
@@ -22,8 +26,8 @@ export function parseUrl(text: string, base?: URL): URL | undefined {
 
 /** Whether a normal web origin has this host and port. The host may spell out the default port. */
 export function namesHost(origin: string, host: string | undefined): boolean {
-  const scheme = /^https?:\/\//.exec(origin)?.[0];
-  if (scheme === undefined || host === undefined) return false;
+  const scheme = origin.startsWith("https://") ? "https://" : "http://";
+  if (!origin.startsWith(scheme) || host === undefined) return false;
   return origin === scheme + host || origin === normalOrigin(scheme + host);
 }
 

@@ -104,7 +104,10 @@ function describeCookie(options: CookieAttributes & { name?: string }, https: bo
   const isPrefixed = /^__(?:host|secure)-/i.test(options.name ?? "");
   const attributes = attributesFor({ ...options, maxAge: options.maxAge ?? YEAR }, https || isPrefixed);
   const prefix = fitsHostPrefix(options) ? "__Host-" : "__Secure-";
-  return { name: options.name ?? `${https && attributes.secure ? prefix : ""}csrf`, attributes };
+  return {
+    name: options.name ?? `${https && attributes.secure ? prefix : ""}csrf`,
+    attributes: Object.freeze(attributes),
+  };
 }
 
 function bindingText(value: unknown): string {

@@ -23,13 +23,3 @@ export function toBase64Url(bytes: Uint8Array): string {
   const standard = btoa(String.fromCharCode(...bytes));
   return standard.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
-
-export function fromBase64(text: string, target: Uint8Array): number {
-  try {
-    const binary = atob(text.replaceAll("-", "+").replaceAll("_", "/"));
-    target.set(Array.from(binary, (character) => character.charCodeAt(0)));
-    return binary.length;
-  } catch {
-    return 0;
-  }
-}

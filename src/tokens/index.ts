@@ -4,12 +4,24 @@ import { issue, scopeOf } from "./signing.js";
 
 export type { TokenForm };
 
+// One call to the system's source yields many secrets, as in Node's own randomUUID(). Each is wiped once it is used.
+const entropy = new Uint8Array(64 * 32);
+let used = entropy.length;
+
 /**
  * Makes a secret: 32 random bytes in URL-safe base64.
  * @example session.secret ??= generateSecret();
  */
 export function generateSecret(): string {
-  return toBase64Url(crypto.getRandomValues(new Uint8Array(32)));
+  if (used === entropy.length) {
+    crypto.getRandomValues(entropy);
+    used = 0;
+  }
+  used += 32;
+  const bytes = entropy.subarray(used - 32, used);
+  const secret = toBase64Url(bytes);
+  bytes.fill(0);
+  return secret;
 }
 
 /**
@@ -26,7 +38,7 @@ export function issueToken(secret: string, form?: TokenForm): string {
  * @example verifyToken(secret, token, { path: "/planes", method: "post" });
  */
 export function verifyToken(secret: unknown, token: unknown, form?: TokenForm): boolean {
-  return isFormOrNone(form) && scopeOf(secret, token, form) !== undefined;
+  return isFormOrNone(form) && scopeOf(secret, token, form, true) !== undefined;
 }
 
 function isFormOrNone(form: Partial<TokenForm> | null | undefined): boolean {

@@ -42,16 +42,22 @@ export function globalIssuer(secret: string): () => string {
   return () => wiped(mask(signed));
 }
 
-/** Says how far a token is good: everywhere, at this form only, or not at all. */
-export function scopeOf(secret: unknown, given: unknown, form?: TokenForm): "global" | "form" | undefined {
+/** Says how far a token is good: everywhere, at this form only, or not at all. The likelier kind is tried first. */
+export function scopeOf(
+  secret: unknown,
+  given: unknown,
+  form?: TokenForm,
+  isFormLikely = false,
+): "global" | "form" | undefined {
   const formMessage = form && messageFor(form);
   if (!decodeInto(key, secret)) return wiped(undefined);
   // Rails still takes the bare secret, from the days before masking.
   if (!decodeInto(token, given))
     return wiped(decodeInto(value, given) && isSameDigest(value, key) ? "global" : undefined);
   for (let i = 0; i < WORDS; i++) valueWords[i] = (valueWords[i] as number) ^ (memory[i] as number);
+  if (formMessage && isFormLikely && signs(formMessage)) return wiped("form");
   if (signs(messageFor()) || isSameDigest(value, key)) return wiped("global");
-  return wiped(formMessage && signs(formMessage) ? "form" : undefined);
+  return wiped(formMessage && !isFormLikely && signs(formMessage) ? "form" : undefined);
 }
 
 function loadKey(secret: unknown): void {

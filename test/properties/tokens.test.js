@@ -4,7 +4,7 @@ import { verifyToken } from "unforged/tokens";
 import { describe, expect, test } from "vitest";
 import * as node from "../../src/tokens/crypto-node.ts";
 import * as portable from "../../src/tokens/crypto-portable.ts";
-import { is32Bytes } from "../../src/tokens/encoding.ts";
+import { decodeInto, is32Bytes } from "../../src/tokens/encoding.ts";
 import { around, nearly } from "../support/mutations.js";
 import { holds, outcomesOf } from "../support/property.js";
 import { railsAccepts, secretOf, strictBytes, tokenOf } from "../support/rails-oracle.js";
@@ -54,17 +54,6 @@ describe.each([
   test("base64 agrees with Buffer", () =>
     holds([fc.uint8Array({ maxLength: 64, size: "max" })], (bytes) => {
       expect(primitives.toBase64Url(bytes)).toBe(Buffer.from(bytes).toString("base64url"));
-      for (const spelling of ["base64", "base64url"]) {
-        const target = primitives.bytesOf(new ArrayBuffer(80), 8, bytes.length);
-        expect(primitives.fromBase64(Buffer.from(bytes).toString(spelling), target)).toBe(bytes.length);
-        expect([...target]).toEqual([...bytes]);
-      }
-    }));
-
-  test("a foreign character leaves the count of bytes short", () =>
-    holds([nearly(fc.constant(secret))], (given) => {
-      const text = given.padEnd(43, "A").slice(0, 43);
-      expect(primitives.fromBase64(text, new Uint8Array(32)) === 32).toBe(/^[\w+/-]+$/.test(text));
     }));
 
   test("a difference in any byte is seen", () => {
@@ -74,3 +63,18 @@ describe.each([
       expect(primitives.isSameDigest(digest, digest.with(i, digest[i] ^ 1))).toBe(false);
   });
 });
+
+test.each([32, 64])("%i bytes decode as Buffer decodes them, in either alphabet", (size) =>
+  holds([fc.uint8Array({ minLength: size, maxLength: size })], (bytes) => {
+    for (const spelling of ["base64", "base64url"]) {
+      const target = new Uint8Array(size);
+      expect([decodeInto(target, Buffer.from(bytes).toString(spelling)), target]).toEqual([true, bytes]);
+    }
+  }),
+);
+
+test("a foreign character or a stray bit fails the decoding", () =>
+  holds([nearly(fc.constant(secret))], (given) => {
+    const text = given.padEnd(43, "A").slice(0, 43);
+    expect(decodeInto(new Uint8Array(32), text)).toBe(is32Bytes(text));
+  }));

@@ -345,3 +345,25 @@ test("a per-form token in a parsed body passes at once, and leaves the response 
     (await send(await serve(app), { method: "POST", headers: { "content-type": FORM }, body })).json(),
   ).toEqual([[[]], []]);
 });
+
+test("an object of headers that the app reuses is never changed", async () => {
+  const headers = Object.freeze({
+    "Cache-Control": "public, max-age=9",
+    "Set-Cookie": "a=1",
+    "CDN-Cache-Control": "public",
+  });
+  const protect = forNode.protectFromForgery();
+  const response = await send(
+    await serve((req, res) =>
+      protect(req, res, () => {
+        const token = req.csrf.token();
+        res.writeHead(200, "Fine", headers).end(token);
+      }),
+    ),
+  );
+  expect([
+    response.headers["cache-control"],
+    response.headers["cdn-cache-control"],
+    response.cookies,
+  ]).toEqual(["private, max-age=9", undefined, ["a=1", expect.stringMatching(/^csrf=/)]]);
+});

@@ -115,3 +115,19 @@ describe("a Next.js proxy", () => {
     ]).toEqual([getsCookie, getsCookie]);
   });
 });
+
+test("on Hono, a token makes the handler's own caching private and leaves no other trace", async () => {
+  const app = new Hono().use(forHono.protectFromForgery({ store: holding(secret) }));
+  app.get("/built", (c) => c.text(c.var.csrf.token(), 200, { "cache-control": "public, no-store" }));
+  app.get(
+    "/raw",
+    (c) => c.res && new Response(c.var.csrf.token(), { headers: { "cache-control": "public, no-store" } }),
+  );
+  for (const path of ["/built", "/raw"]) {
+    const { headers } = await app.request(path);
+    expect([[...headers.keys()], headers.get("cache-control")]).toEqual([
+      ["cache-control", "content-type"],
+      "private, no-store",
+    ]);
+  }
+});

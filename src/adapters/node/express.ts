@@ -3,7 +3,7 @@ import type { Request, Response } from "express";
 import type { Access } from "../../access/types.js";
 import { toSettings } from "../../guard/settings.js";
 import type { Csrf, Options, PathScope } from "../../guard/types.js";
-import { ExpressExchange } from "./base/express-exchange.js";
+import { ExpressExchange, speedUpLookups } from "./base/express-exchange.js";
 import { admit, allowsUpgrade, nodeRule } from "./base/middleware.js";
 
 declare global {
@@ -28,7 +28,10 @@ export interface Protection extends Middleware {
  */
 export function protectFromForgery(options?: Options<Request, Response>): Protection {
   const settings = toSettings(options);
-  const protect: Middleware = (req, res, next) => admit(settings, exchangeOf(req, res), next);
+  const protect: Middleware = (req, res, next) => {
+    speedUpLookups(req, res);
+    admit(settings, exchangeOf(req, res), next);
+  };
   return Object.assign(protect, { allowsUpgrade: (req: IncomingMessage) => allowsUpgrade(settings, req) });
 }
 

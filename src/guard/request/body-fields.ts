@@ -13,16 +13,18 @@ export interface FieldParser {
   end(body: Uint8Array): void;
 }
 
+const URLENCODED = "application/x-www-form-urlencoded";
 const AMPERSAND = 38;
-const text = (bytes: Uint8Array): string => new TextDecoder().decode(bytes);
+const decoder = new TextDecoder();
+const text = (bytes: Uint8Array): string => decoder.decode(bytes);
 
 /** A parser for this Content-Type, or undefined if such a body has no fields. */
 export function fieldParser(
   contentType: string,
   sink: FieldSink,
 ): FieldParser | Promise<FieldParser> | undefined {
-  const type = contentType.split(";", 1)[0]?.trim().toLowerCase();
-  if (type === "application/x-www-form-urlencoded") return urlencoded(sink);
+  const type = contentType === URLENCODED ? contentType : contentType.split(";", 1)[0]?.trim().toLowerCase();
+  if (type === URLENCODED) return urlencoded(sink);
   // Loaded on first use: it is a third of the library's size, and most requests pass by header.
   if (type === "multipart/form-data")
     return import("./multipart.js").then((parser) => parser.multipart(contentType, sink));

@@ -25,6 +25,7 @@ export class TokenCheck<Incoming> implements FieldSink {
   readonly #secret: string | undefined;
   readonly #tokens: unknown[] = [];
   readonly #overrides: string[] = [];
+  #inHeaders = 0;
   #hasSeenFile = false;
   #scope: "global" | "form" | undefined;
   #isJudged = false;
@@ -45,6 +46,7 @@ export class TokenCheck<Incoming> implements FieldSink {
   run(): Result | Promise<Result> {
     const exchange = this.#exchange;
     for (const name of this.#rules.headers) this.#addToken(exchange.header(name));
+    this.#inHeaders = this.#tokens.length;
     for (const method of overridesInQuery(this.#path)) this.#addOverride(method);
     this.#addOverride(exchange.header("x-http-method-override"));
 
@@ -111,7 +113,7 @@ export class TokenCheck<Incoming> implements FieldSink {
 
   /** Whether more of the body could change the outcome. A later `_method` can void a per-form token. */
   #isSettled(): boolean {
-    if (!this.#secret) return this.#tokens.length > 0;
+    if (!this.#secret || this.#tokens.length === 0) return this.#tokens.length > 0;
     const scope = this.#judge(this.#secret);
     return scope === "global" || (scope === "form" && this.#hasSeenFile);
   }
@@ -130,7 +132,8 @@ export class TokenCheck<Incoming> implements FieldSink {
   #judge(secret: string): "global" | "form" | undefined {
     if (!this.#isJudged) {
       const form = this.#form();
-      const scopes = this.#tokens.map((token) => scopeOf(secret, token, form));
+      // A header usually brings the page's global token, and a field its form's own.
+      const scopes = this.#tokens.map((token, i) => scopeOf(secret, token, form, i >= this.#inHeaders));
       this.#scope = scopes.includes("global") ? "global" : scopes.find(Boolean);
       this.#isJudged = true;
     }

@@ -130,6 +130,14 @@ export class Reply {
   }
 }
 
+/** The attributes of a store's cookie are frozen, so their text is checked and written once. */
+const endings = new WeakMap<CookieAttributes, [name: string, text: string]>();
+
 function lineOf(name: string, value: string, attributes: CookieAttributes): string {
-  return serialize(name, value, { ...attributes, encode: encodeURIComponent });
+  let ending = endings.get(attributes);
+  if (ending?.[0] !== name) {
+    ending = [name, serialize(name, "", attributes).slice(name.length + 1)];
+    if (Object.isFrozen(attributes)) endings.set(attributes, ending);
+  }
+  return `${name}=${encodeURIComponent(value)}${ending[1]}`;
 }

@@ -10,7 +10,9 @@ const JAVASCRIPT =
 
 export function isJavaScript(request: HeaderReader, head: Head): boolean {
   // A 304 has no type, yet it has the browser run the copy that the app's own page fetched.
-  return head.status === 304 ? isScriptTag(request) : JAVASCRIPT.test(head.get("content-type") ?? "");
+  if (head.status === 304) return isScriptTag(request);
+  const type = head.get("content-type") ?? "";
+  return /script/i.test(type) && JAVASCRIPT.test(type);
 }
 
 /** Whether a cache could hand this response to a script tag, which the guard would have judged by its site. */

@@ -1,7 +1,7 @@
 import type { BodyReader, Exchange, PeekEnd, Responder } from "../../../guard/exchange.js";
 import { renewSession } from "../../../guard/refusal/sessions.js";
 import { addVary, varyBySite } from "../../../guard/response/head.js";
-import type { Reply } from "../../../guard/response/reply.js";
+import { Reply } from "../../../guard/response/reply.js";
 import type { Csrf } from "../../../guard/types.js";
 import type { Route } from "../../../policy/scope.js";
 import { peekRequest } from "./body.js";
@@ -77,7 +77,8 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
   }
 
   reply(): Reply {
-    return this.shared.ensureReply();
+    this.shared.reply ??= new Reply();
+    return this.shared.reply;
   }
 
   headersSent(): boolean {
@@ -130,13 +131,18 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
     this.close();
     // A WebSocket's response can be neither changed nor copied, and Bun's is undefined.
     if (!this.isOutermost || (!reply && !varies) || !given || given.status < 200) return given;
-    const head = new ResponseHead(given);
+    const head = new ResponseHead(given, this.mayChange(given));
     if (varies) addVary(head);
     reply?.apply(head);
     const refusal = reply?.veto(head);
     if (!refusal) return head.response;
     discard(head.response);
     return refusalResponse(refusal, { vary: varyBySite(null), "cache-control": "no-store" });
+  }
+
+  /** Whether the guard may change this response and not a copy. */
+  protected mayChange(_response: Response): boolean {
+    return false;
   }
 
   /** Marks the headers as gone. */

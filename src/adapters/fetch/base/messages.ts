@@ -6,9 +6,10 @@ import { isFunction } from "../../../options/checks.js";
 /** A response's headers, as the guard sees headers. The first change goes to a copy, which is then `response`. */
 export class ResponseHead implements Head {
   response: Response;
-  #isCopy = false;
+  #isOwn: boolean;
 
-  constructor(response: Response) {
+  constructor(response: Response, isOwn = false) {
+    this.#isOwn = isOwn;
     this.response = response;
   }
 
@@ -19,7 +20,7 @@ export class ResponseHead implements Head {
   set status(status: number) {
     const { headers, body } = this.response;
     this.response = new Response(body, { status, headers: new Headers(headers) });
-    this.#isCopy = true;
+    this.#isOwn = true;
   }
 
   names(): string[] {
@@ -43,8 +44,8 @@ export class ResponseHead implements Head {
   }
 
   #own(): Headers {
-    if (!this.#isCopy) this.response = copyResponse(this.response);
-    this.#isCopy = true;
+    if (!this.#isOwn) this.response = copyResponse(this.response);
+    this.#isOwn = true;
     return this.response.headers;
   }
 }

@@ -1,4 +1,4 @@
-import { Reply } from "../../../guard/response/reply.js";
+import type { Reply } from "../../../guard/response/reply.js";
 
 // Registered, so that the ESM and CommonJS builds agree.
 const SHARED = Symbol.for("unforged.shared");
@@ -10,11 +10,6 @@ export class Shared {
   varies = false;
   /** Unset until a guard has something to add to the response. */
   reply: Reply | undefined;
-
-  ensureReply(): Reply {
-    this.reply ??= new Reply();
-    return this.reply;
-  }
 
   /** Makes any guard that meets this request part of the same response. */
   attachTo(holder: object): void {

@@ -3,6 +3,7 @@ import type { Context } from "hono";
 import type { ForgeryError } from "../../../guard/refusal/error.js";
 import { blankSession } from "../../../guard/refusal/sessions.js";
 import { varyBySite } from "../../../guard/response/head.js";
+import { Reply } from "../../../guard/response/reply.js";
 import { encodePath } from "../../../policy/paths.js";
 import type { Route } from "../../../policy/scope.js";
 import { FetchExchange } from "../base/exchange.js";
@@ -11,6 +12,30 @@ import { refusalResponse, targetOf } from "../base/messages.js";
 /** `c.req.path` is what the app's `getPath` gave the router, decoded. */
 export function routeOf(c: Context): Route {
   return { sent: targetOf(c.req.raw), routed: [encodePath(c.req.path)] };
+}
+
+/**
+ * Copying a response costs more than all else here. One that Hono's context builds for this request needs no copy,
+ * and is known by this header, which only the context can have put on it.
+ */
+const STAMP = "x-unforged-stamp";
+
+export function stamp(c: Context, isWanted = true): void {
+  if (!c.finalized) c.header(STAMP, isWanted ? "1" : undefined);
+}
+
+class HonoReply extends Reply {
+  readonly #c: Context;
+
+  constructor(c: Context) {
+    super();
+    this.#c = c;
+  }
+
+  override makePersonal(): void {
+    if (!this.isPersonal) stamp(this.#c);
+    super.makePersonal();
+  }
 }
 
 export class HonoExchange extends FetchExchange<Context> {
@@ -22,10 +47,23 @@ export class HonoExchange extends FetchExchange<Context> {
     return routeOf(this.request);
   }
 
-  /** Through the context too, so that a response which Hono builds needs no copy. */
+  /** Through the context too, so that a response which Hono builds needs no change. No cache keeps a post's. */
   override varyBySite(): void {
-    if (!this.shared.varies) this.request.header("vary", varyBySite(null), { append: true });
+    if (!this.shared.varies && this.wireMethod !== "GET")
+      this.request.header("vary", varyBySite(null), { append: true });
     super.varyBySite();
+  }
+
+  override reply(): Reply {
+    this.shared.reply ??= new HonoReply(this.request);
+    return this.shared.reply;
+  }
+
+  /** A cookie still goes on a copy, in case the app keeps this response for the next visitor. */
+  protected override mayChange({ headers }: Response): boolean {
+    if (!this.shared.reply?.isPersonal || !headers.has(STAMP)) return false;
+    headers.delete(STAMP);
+    return this.shared.reply.cookies().length === 0;
   }
 
   override parsedBody(): unknown {

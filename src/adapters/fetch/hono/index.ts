@@ -6,7 +6,7 @@ import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../../gu
 import { fetchRule } from "../base/access.js";
 import { toFetchSettings } from "../base/handle.js";
 import { tokenResponder } from "../base/token-response.js";
-import { HonoExchange, replaceResponse, routeOf, throwable, toErrorHandler } from "./exchange.js";
+import { HonoExchange, replaceResponse, routeOf, stamp, throwable, toErrorHandler } from "./exchange.js";
 
 declare module "hono" {
   interface ContextVariableMap {
@@ -39,6 +39,7 @@ export function protectFromForgery(options?: Options<Context, Csrf>): Middleware
     } catch (error) {
       // Hono's error handler is given only Errors, and must not inherit the headers of a failed response.
       if (c.finalized) c.res = undefined;
+      stamp(c, false);
       throw asError(error);
     }
   };

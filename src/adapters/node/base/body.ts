@@ -3,15 +3,26 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Http2ServerRequest } from "node:http2";
 import { type BodyReader, type PeekEnd, STALL_MS } from "../../../guard/exchange.js";
 
+const UNREAD = Symbol("unread");
+type PutBack = IncomingMessage & { [UNREAD]: number };
+
+/** `fetch` refuses a stream that has been read, so only the app's own reading may count. */
+const READ_BY_THE_APP = {
+  configurable: true,
+  get(this: PutBack): boolean {
+    return this.readableEnded || this.readableFlowing === true || this.readableLength < this[UNREAD];
+  },
+};
+
 /**
  * Reads the start of a request's body, then puts it back so that the app finds the stream as it came.
  * Nothing can be put back after the 'end' event, so no step here may cause one.
  */
-export async function peekBody(
+export function peekBody(
   req: IncomingMessage,
   res: ServerResponse,
   reader: BodyReader,
-): Promise<PeekEnd> {
+): PeekEnd | Promise<PeekEnd> {
   // A test's mock request is no stream.
   if (typeof req.unshift !== "function") return "end";
   if (req.readableEnded || req.readableFlowing || req.listenerCount("data") > 0) return "consumed";
@@ -72,12 +83,8 @@ function putBack(
   if (length === 0 || req.readableEnded) return;
   const taken = Buffer.from(buffer, byteOffset, length);
   req.unshift(encoding ? taken.toString(encoding) : taken, encoding);
-  // `fetch` refuses a stream that has been read, so only the app's own reading may count.
-  const unread = req.readableLength;
-  Object.defineProperty(req, "readableDidRead", {
-    configurable: true,
-    get: () => req.readableEnded || req.readableFlowing === true || req.readableLength < unread,
-  });
+  (req as PutBack)[UNREAD] = req.readableLength;
+  Object.defineProperty(req, "readableDidRead", READ_BY_THE_APP);
 }
 
 /** Node discards an unread body only if nobody began to read it. Left there, it blocks the connection. */

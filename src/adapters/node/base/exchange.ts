@@ -80,7 +80,7 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
     return this.req.readableEnded;
   }
 
-  peekBody(reader: BodyReader): Promise<PeekEnd> {
+  peekBody(reader: BodyReader): PeekEnd | Promise<PeekEnd> {
     return peekBody(this.req, this.res, reader);
   }
 

@@ -1,4 +1,4 @@
-import type { OutgoingHttpHeader, ServerResponse } from "node:http";
+import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import type { Head } from "../../../guard/response/head.js";
 
 /** Node's outgoing headers, together with those in a call to `writeHead` that is under way. */
@@ -25,35 +25,52 @@ export class NodeHead implements Head {
   }
 
   names(): string[] {
-    return this.adopt().getHeaderNames();
+    const given = Object.keys(this.#given() ?? {}).map((name) => name.toLowerCase());
+    return given.concat(this.#res.getHeaderNames());
   }
 
   get(name: string): string | null {
-    // Most responses are only looked at, and Node sends headers faster if they stay in the call.
-    const headers = this.call[2] ?? this.call[1];
-    if (Array.isArray(headers)) this.adopt();
-    else if (typeof headers === "object") {
-      for (const key in headers) {
-        const value =
-          key.length === name.length && key.toLowerCase() === name ? headers[key as never] : undefined;
-        if (value !== undefined) return String(value);
-      }
-    }
-    return this.#res.getHeader(name)?.toString() ?? null;
+    return this.#valueOf(name)?.toString() ?? null;
   }
 
-  set(name: string, value: string): void {
-    this.adopt().setHeader(name, value);
+  set(name: string, value: string | string[]): void {
+    if (this.#given()) this.#withoutGiven(name)[name] = value;
+    else this.#res.setHeader(name, value);
   }
 
   append(name: string, value: string): void {
-    const res = this.adopt();
-    const present = res.getHeader(name);
-    res.setHeader(name, present === undefined ? [value] : [present, value].flat().map(String));
+    const present = this.#valueOf(name);
+    this.set(name, present === undefined ? [value] : [present, value].flat().map(String));
   }
 
   delete(name: string): void {
-    this.adopt().removeHeader(name);
+    if (this.#given()) this.#withoutGiven(name);
+    this.#res.removeHeader(name);
+  }
+
+  /** The object of headers in the call. They stay there if they can, as Node then sends them faster. */
+  #given(): OutgoingHttpHeaders | undefined {
+    if (this.call.length < 2) return undefined;
+    const headers = this.call[2] ?? this.call[1];
+    if (typeof headers === "object" && headers !== null && !Array.isArray(headers))
+      return headers as OutgoingHttpHeaders;
+    this.adopt();
+    return undefined;
+  }
+
+  #valueOf(name: string): OutgoingHttpHeader | undefined {
+    const given = this.#given();
+    for (const key in given) if (isSameName(key, name) && given[key] !== undefined) return given[key];
+    return this.#res.getHeader(name);
+  }
+
+  /** Puts a copy in the call, as the app may send the same object to every visitor. */
+  #withoutGiven(name: string): OutgoingHttpHeaders {
+    const given = this.#given();
+    const copy: OutgoingHttpHeaders = {};
+    for (const key in given) if (!isSameName(key, name) && given[key] !== undefined) copy[key] = given[key];
+    this.call = typeof this.call[1] === "string" ? [this.call[0], this.call[1], copy] : [this.call[0], copy];
+    return copy;
   }
 
   /** Moves the call's arguments onto the response, where they can be changed. */
@@ -72,6 +89,10 @@ export class NodeHead implements Head {
     }
     return res;
   }
+}
+
+function isSameName(key: string, lowerCase: string): boolean {
+  return key.length === lowerCase.length && key.toLowerCase() === lowerCase;
 }
 
 /** Names and values alternate, and a name may repeat. */

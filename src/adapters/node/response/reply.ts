@@ -50,7 +50,7 @@ function applyAtHead(res: ServerResponse, reply: Reply): void {
   methods.writeHead = (...call) => {
     const head = new NodeHead(res, call);
     reply.apply(head);
-    if (hasEarlierHook && reply.isPersonal) keepApplied(res, reply);
+    if (hasEarlierHook && reply.isPersonal) keepApplied(head.adopt(), reply);
     return writeHead.apply(res, head.call);
   };
 }
