@@ -2,11 +2,11 @@
 import { readFileSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { createTwoFilesPatch } from "diff";
-import type { Framework } from "./find-app.js";
-import { mountCall } from "./mount.js";
-import { type Findings, plan } from "./plan.js";
-import type { Change } from "./source-file.js";
-import { writeChanges } from "./write.js";
+import type { Framework } from "./init/find-app.js";
+import { mountCall } from "./init/mount.js";
+import { type Findings, plan } from "./init/plan.js";
+import type { Change } from "./source/source-file.js";
+import { writeChanges } from "./source/write.js";
 
 const HELP = `Usage: unforged init [file] [--write]
 

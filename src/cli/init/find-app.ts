@@ -1,7 +1,7 @@
 // Finds where a file makes its Express, Fastify, Koa or Hono app.
 import type { Node } from "@babel/types";
-import { type Imported, importResolver } from "./imports.js";
-import { nameOf, nodesIn, type SourceFile, textOf, unwrap } from "./source-file.js";
+import { type Imported, importResolver } from "../source/imports.js";
+import { nameOf, nodesIn, type SourceFile, textOf, unwrap } from "../source/source-file.js";
 
 export type Framework = "express" | "fastify" | "koa" | "hono";
 

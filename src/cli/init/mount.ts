@@ -1,8 +1,8 @@
+import { addImport, isProtected } from "../source/imports.js";
+import { applyEdits, type Change, type Edit, endOf, insertAt, Unsure } from "../source/source-file.js";
+import { lineAfter, lineBefore } from "../source/style.js";
 import { contains, type Step, stepsOf } from "./app-steps.js";
 import type { App, Framework } from "./find-app.js";
-import { addImport, isProtected } from "./imports.js";
-import { applyEdits, type Change, type Edit, endOf, insertAt, Unsure } from "./source-file.js";
-import { lineAfter, lineBefore } from "./style.js";
 
 export const mountCall = (framework: Framework): string =>
   framework === "fastify" ? ".register(protectFromForgery)" : ".use(protectFromForgery())";

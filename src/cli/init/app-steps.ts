@@ -1,8 +1,8 @@
 // Lists what a file does to its app, in the order it runs, and sorts each step by what it means for the guard.
 import type { CallExpression, NewExpression, Node } from "@babel/types";
+import { importResolver } from "../source/imports.js";
+import { endOf, nameOf, nodesIn, startOf, textOf, unwrap } from "../source/source-file.js";
 import { type App, chainStart } from "./find-app.js";
-import { importResolver } from "./imports.js";
-import { endOf, nameOf, nodesIn, startOf, textOf, unwrap } from "./source-file.js";
 
 /** The guard goes after `session`, before `route`, and if it can, before `unknown`. `plain` is harmless on either side. */
 export type Kind = "session" | "route" | "unknown" | "plain";

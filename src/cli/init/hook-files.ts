@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Node, ObjectExpression } from "@babel/types";
-import { addImport, importResolver, isProtected } from "./imports.js";
+import { addImport, importResolver, isProtected } from "../source/imports.js";
 import {
   applyEdits,
   type Change,
@@ -16,8 +16,8 @@ import {
   startOf,
   Unsure,
   unwrap,
-} from "./source-file.js";
-import { indentAt, lineAtEnd, lineEndOf, styled } from "./style.js";
+} from "../source/source-file.js";
+import { indentAt, lineAtEnd, lineEndOf, styled } from "../source/style.js";
 
 const existing = (...stems: string[]): string | undefined =>
   stems.flatMap((stem) => [".ts", ".js", ".mjs"].map((ending) => stem + ending)).find(existsSync);

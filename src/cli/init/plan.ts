@@ -1,10 +1,7 @@
 // Works out which files to change.
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
-import { type App, findApps } from "./find-app.js";
-import { extendNext, extendSvelteKit } from "./hook-files.js";
-import { specifiersIn } from "./imports.js";
-import { mountGuard } from "./mount.js";
+import { specifiersIn } from "../source/imports.js";
 import {
   applyEdits,
   type Change,
@@ -15,7 +12,10 @@ import {
   type SourceFile,
   startOf,
   Unsure,
-} from "./source-file.js";
+} from "../source/source-file.js";
+import { type App, findApps } from "./find-app.js";
+import { extendNext, extendSvelteKit } from "./hook-files.js";
+import { mountGuard } from "./mount.js";
 
 /** Filled in as the plan is made, so that a failure can still say which lines to add. */
 export interface Findings {
