@@ -30,7 +30,8 @@ export function routeRule<Incoming>(
   const inScope = scopeTest(scope);
 
   return async (exchange) => {
-    if (inScope && !inScope(exchange.route())) return "proceed";
+    // A function that any page can call is not the admin pages' own, and guests may need it to sign in.
+    if (inScope && !inScope({ ...exchange.route(), isUnconfined: false })) return "proceed";
     const denial = await judge.deny(exchange.request, rule);
     if (denial)
       return judge.onDenied && (await exchange.answer(judge.onDenied, denial)) ? "answered" : denial;

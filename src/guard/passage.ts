@@ -108,7 +108,9 @@ export class Passage<Incoming> {
 
   #isApiClient(): boolean {
     const { apiClients } = this.#settings;
-    if (!apiClients || !isFromNoBrowser(this.#exchange)) return false;
+    // A browser's GET may name no source, so one that an override makes unsafe is never an API client's.
+    if (!apiClients || isSafeMethod(this.#exchange.wireMethod) || !isFromNoBrowser(this.#exchange))
+      return false;
     return apiClients === "with-cookies" || this.#exchange.header("cookie") === undefined;
   }
 

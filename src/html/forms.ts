@@ -1,5 +1,5 @@
 // Finds the places for tokens. Where browsers could disagree on which form owns one, it assumes all of them do.
-import { hiddenField } from "../guard/secret/issuer.js";
+import { hiddenField } from "../guard/secret/markup.js";
 import type { Slot, Wrapping } from "./slots.js";
 import type { Tag, TagListener } from "./tags.js";
 import { actionOf, addTarget, attributeOf, detourOf, NOWHERE } from "./targets.js";

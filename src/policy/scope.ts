@@ -11,7 +11,7 @@ export interface Route {
   readonly tail?: string | undefined;
   /** Other names by which a pattern may know the handler. They can bring a request into `only`, and no more. */
   readonly aliases?: readonly string[] | undefined;
-  /** Set if no path confines the handler, so that `only` always covers it. */
+  /** Set if no path confines the handler, so that the guard's `only` always covers it. */
   readonly isUnconfined?: boolean | undefined;
 }
 
@@ -76,14 +76,16 @@ function exceptionTest(patterns: readonly string[]): ScopeTest {
   const agrees = (reading: string): boolean => isPlain(reading) && isNear(reading);
   return ({ sent, routed, tail }) => {
     const path = pathOf(sent);
-    const isNamed = spelt.includes(path)
-      ? !sent.includes("#")
-      : prefixes.some((prefix) => path.startsWith(prefix)) && flawOf(sent) === undefined;
+    const isExact = spelt.includes(path) && !sent.includes("#");
+    const wildcards = prefixes.filter((prefix) => path.startsWith(prefix));
+    const isNamed = isExact || (wildcards.length > 0 && flawOf(sent) === undefined);
     if (!isNamed || !routed.every((reading) => reading === sent || agrees(reading))) return false;
     if (tail === undefined || agrees(tail)) return true;
-    // A pattern that names only the part which was cut off says nothing of the handler.
+    // A wildcard that names only the part which was cut off says nothing of the handler.
     const cut = cutBefore(tail, sent);
-    return cut !== undefined && !isNear(cut);
+    return (
+      cut !== undefined && (isExact || wildcards.some((prefix) => loosen(prefix).length > cut.length + 1))
+    );
   };
 }
 

@@ -17,6 +17,11 @@ export function existingAppCases({ visit, has }) {
     }
   });
 
+  test("a GET that an override makes unsafe is no API client's, as a browser's may name no source", async () => {
+    await refused(visit("apiCookies").get({}, "/planes?_method=DELETE"), "token-missing");
+    await passes(visit("apiCookies").request("DELETE", "/planes"), "exempt");
+  });
+
   test('an API client may bring cookies only under "with-cookies"', async () => {
     const headers = { ...BEARER, cookie: "a=1" };
     expect(await refused(visit("apiClients").post(headers), "token-missing")).toContain('"with-cookies"');

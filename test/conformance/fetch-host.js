@@ -1,3 +1,5 @@
+import { plainSession, respondToFetch } from "./app.js";
+
 /** How app.js reads a Fetch request. */
 export const fetchHost = {
   header: (request, name) => request.headers.get(name) ?? undefined,
@@ -15,3 +17,23 @@ export function sessionOf(request) {
 }
 
 export const endSession = (request) => sessions.delete(request.headers.get("x-user"));
+
+/** The same, for a framework whose callbacks get an object that holds the request. */
+export const contextHost = {
+  ...fetchHost,
+  header: ({ request }, name) => fetchHost.header(request, name),
+  path: ({ request }) => fetchHost.path(request),
+  sessionOptions: { session: ({ request }) => sessionOf(request) },
+  lacks: ["null-session"],
+};
+
+export function respondWithSession(request, csrf) {
+  return respondToFetch(
+    request,
+    csrf,
+    plainSession(
+      () => sessionOf(request),
+      () => endSession(request),
+    ),
+  );
+}

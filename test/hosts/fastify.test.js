@@ -7,16 +7,10 @@ import Fastify from "fastify";
 import * as adapter from "unforged/fastify";
 import { forged, honest, tokenFrom } from "unforged/testing";
 import { expect, onTestFinished, test } from "vitest";
-import { profiles, respond } from "../conformance/app.js";
 import { nodeConformance } from "../conformance/suite.js";
 import { multipart, send, urlencoded } from "../support/net.js";
-import { byProfile, connectHost } from "./connect.js";
+import { fastifyListener } from "./fastify.js";
 
-const host = {
-  ...connectHost,
-  guard: (options) => options,
-  answer: (text, _request, reply) => void reply.code(422).send(text),
-};
 const SESSIONS = {
   "@fastify/session": (app) =>
     app.register(cookie).register(session, {
@@ -27,39 +21,8 @@ const SESSIONS = {
   "@fastify/secure-session": (app) => app.register(secureSession, { key: Buffer.alloc(32, 1) }),
 };
 
-async function handler(request, reply) {
-  const { method, url, csrf } = request;
-  const session = {
-    get: (key) => request.session.get(key),
-    set: (key, value) => request.session.set(key, value),
-    regenerate: () => request.session.regenerate(),
-  };
-  const { status, headers, body } = await respond({
-    method,
-    url,
-    csrf,
-    session,
-    header: (name) => request.headers[name],
-    chunks: () => request.raw,
-  });
-  return reply.code(status).headers(headers).send(body);
-}
-
 for (const [name, withSession] of Object.entries(SESSIONS)) {
-  async function listenerFor([profile, list]) {
-    const app = withSession(Fastify());
-    for (const step of list) {
-      if (typeof step === "function") app.addHook("onRequest", step);
-      else await app.register(adapter.protectFromForgery, step);
-    }
-    app.removeAllContentTypeParsers();
-    app.addContentTypeParser("*", (_request, _payload, done) => done());
-    await app.get("/csrf", adapter.tokenEndpoint()).all("/*", handler).ready();
-    return [profile, app.routing];
-  }
-  nodeConformance(`Fastify with ${name}`, async () =>
-    byProfile(await Promise.all(profiles(adapter, host).map(listenerFor))),
-  );
+  nodeConformance(`Fastify with ${name}`, () => fastifyListener(() => withSession(Fastify())));
 }
 
 async function start(settings) {

@@ -1,41 +1,13 @@
 import { getRequestListener } from "@hono/node-server";
 import { Hono } from "hono";
-import { MemoryStore, sessionMiddleware } from "hono-sessions";
 import * as adapter from "unforged/hono";
-import { tokenFrom } from "unforged/testing";
+import { honest, tokenFrom } from "unforged/testing";
 import { expect, test } from "vitest";
-import { profiles, respondToFetch } from "../conformance/app.js";
 import { nodeConformance } from "../conformance/suite.js";
+import { send, serve } from "../support/net.js";
+import { honoApp } from "./hono.js";
 
-const host = {
-  header: (c, name) => c.req.header(name),
-  path: (c) => c.req.path,
-  answer: (text, c) => c.text(text, 422),
-  sessionOptions: { session: (c) => c.get("session") },
-};
-
-function appFor([name, list]) {
-  const app = new Hono();
-  if (/^(?:session|resetSession|nullWithSession)$/.test(name))
-    app.use(sessionMiddleware({ store: new MemoryStore() }));
-  app.use(...list).get("/csrf", adapter.tokenEndpoint());
-  // Hono's own handler prints each error that a store throws.
-  if (/Fails|Rejects|Hangs|undeclared|skip/.test(name))
-    app.onError((error, c) => error.getResponse?.() ?? c.text("failed", 500));
-  app.all("*", async (c) => {
-    const session = c.get("session");
-    const response = await respondToFetch(c.req.raw, c.var.csrf, {
-      get: (key) => session.get(key),
-      set: (key, value) => session.set(key, value),
-      regenerate: () => session.forget("_csrf_token"),
-    });
-    return c.newResponse(response.body, response);
-  });
-  return [name, app];
-}
-
-const apps = new Map(profiles(adapter, host).map(appFor));
-const dispatch = (request) => apps.get(request.headers.get("x-profile")).fetch(request);
+const dispatch = honoApp(Hono);
 
 // With overrideGlobalObjects, the default, the server swaps in its own Request and Response for good. So that runs last.
 for (const overrideGlobalObjects of [false, true]) {
@@ -67,3 +39,11 @@ test.each(["parseBody", "formData", "text"])(
     );
   },
 );
+
+test("a bodiless status that the server's own Response allows with an empty body", async () => {
+  const app = new Hono()
+    .use(adapter.protectFromForgery())
+    .delete("/", () => new Response("", { status: 204 }));
+  const server = await serve(getRequestListener(app.fetch));
+  expect((await send(server, { method: "DELETE", headers: honest() })).status).toBe(204);
+});

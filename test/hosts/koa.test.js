@@ -1,42 +1,13 @@
 import { bodyParser } from "@koa/bodyparser";
 import Koa from "koa";
-import koaSession from "koa-session";
 import request from "supertest";
 import * as adapter from "unforged/koa";
 import { forged, honest, tokenFrom } from "unforged/testing";
 import { expect, test } from "vitest";
-import { plainSession, profiles, respond } from "../conformance/app.js";
 import { nodeConformance } from "../conformance/suite.js";
-import { byProfile, connectHost } from "./connect.js";
+import { koaListener } from "./koa.js";
 
-const host = { ...connectHost, answer: (body, ctx) => void Object.assign(ctx, { status: 422, body }) };
-
-async function handler(ctx) {
-  if (ctx.path === "/csrf") return adapter.tokenEndpoint()(ctx);
-  const session = plainSession(
-    () => ctx.session,
-    () => Object.assign(ctx, { session: {} }),
-  );
-  const { status, headers, body } = await respond({
-    method: ctx.method,
-    url: ctx.url,
-    csrf: ctx.csrf,
-    session,
-    header: (name) => ctx.headers[name],
-    chunks: () => ctx.req,
-  });
-  Object.assign(ctx, { status, body }).set(headers);
-}
-
-function listenerFor(list) {
-  const app = Object.assign(new Koa({ keys: ["made-up"] }), { silent: true });
-  for (const middleware of [koaSession({}, app), ...list, handler]) app.use(middleware);
-  return app.callback();
-}
-
-nodeConformance("Koa with koa-session", () =>
-  byProfile(profiles(adapter, host).map(([name, list]) => [name, listenerFor(list)])),
-);
+nodeConformance("Koa with koa-session", () => koaListener(Koa));
 
 function visit(stack, settings) {
   const app = new Koa(settings);

@@ -18,7 +18,7 @@ const MAY_IMPORT = {
   access: CORE,
   cli: ["@babel/parser", "diff", "node:fs", "node:path", "node:util", "node:crypto"],
   testing: ["html"],
-  adapters: [...CORE, "csurf", "access", "html", "node:buffer", "cookie", "next"],
+  adapters: [...CORE, "csurf", "access", "html", "node:buffer", "node:fs", "node:path", "cookie", "next"],
   "index.ts": CORE,
 };
 
@@ -28,7 +28,7 @@ const files = readdirSync(join(ROOT, "src"), { recursive: true })
 
 test.each(files)("%s imports downwards only", (file) => {
   const [layer] = file.split("/");
-  const text = readFileSync(join(ROOT, "src", file), "utf8").replace(/\/\*\*.*?\*\//gs, "");
+  const text = readFileSync(join(ROOT, "src", file), "utf8").replace(/\/\*\*.*?\*\/|`import .*?\n`/gs, "");
   const targets = [
     ...text.matchAll(/^(?:import|export) (type )?[^;]*?from "(.+?)";|import\("(.+?)"\)/gms),
   ].flatMap(([, isType, path, lazy]) => {

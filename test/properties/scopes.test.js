@@ -15,6 +15,7 @@ import * as forExpress from "unforged/express";
 import * as forFastify from "unforged/fastify";
 import * as forHono from "unforged/hono";
 import * as forKoa from "unforged/koa";
+import { protectFromForgery as protectNode } from "unforged/node";
 import { forged } from "unforged/testing";
 import { afterAll, describe, expect, test } from "vitest";
 import { send, serve } from "../support/net.js";
@@ -135,5 +136,36 @@ describe.each([
     expect(
       await forgedAt(await serve(await appFor({ except: "/v1/deep/admin/*" })), "/v1/deep/admin/keys"),
     ).toBe(200);
+  });
+});
+
+describe("a guard inside a mount that does not say what it cut off", () => {
+  const statusesAt = async (listener, paths) => {
+    const server = await serve(listener);
+    return Promise.all(
+      paths.map(async (path) => (await send(server, { method: "POST", path, headers: forged() })).status),
+    );
+  };
+  const scope = { only: "/api/*", except: "/api/hooks/*", logger: false };
+
+  test("as in Connect", async () => {
+    const protect = protectNode(scope);
+    const listener = (req, res) =>
+      protect(
+        Object.assign(req, { originalUrl: req.url, url: req.url.replace(/^(?:\/en)?\/\w+/, "") }),
+        res,
+        () => res.end(),
+      );
+    expect(await statusesAt(listener, ["/api/hooks/pay", "/api/x", "/en/api/x", "/shop/x"])).toEqual([
+      200, 403, 403, 200,
+    ]);
+  });
+
+  test("as in Koa, at a path that ends in a slash", async () => {
+    const inner = new Koa()
+      .use(forKoa.protectFromForgery(scope))
+      .use((ctx) => Object.assign(ctx, { body: "" }));
+    const listener = new Koa().use(mount("/api/", inner)).use(mount("/shop/", inner)).callback();
+    expect(await statusesAt(listener, ["/api/hooks/pay", "/api/x", "/shop/x"])).toEqual([200, 403, 200]);
   });
 });

@@ -9,6 +9,16 @@ export const LAYOUT = {
   "app/layout.jsx": "export default ({ children }) => <html><body>{children}</body></html>;",
 };
 
+export const NEXT_LACKS = [
+  "script-guard",
+  "null-session",
+  "session",
+  "custom-reset",
+  "private-responses",
+  "odd-paths",
+  "trailing-slash",
+];
+
 /** Builds an app with the Next.js that is installed in `home`, and gives a function that starts it. */
 export async function buildNext(cwd, config, home = HERE) {
   const next = join(home, "node_modules/next/dist/bin/next");

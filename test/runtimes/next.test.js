@@ -5,7 +5,7 @@ import { CHROMIUM, useBrowser } from "../support/browser.js";
 import { send } from "../support/net.js";
 import { describeWith } from "../support/programs.js";
 import { samplesOf, writeFiles } from "../support/samples.js";
-import { buildNext, LAYOUT } from "./next-app.js";
+import { buildNext, LAYOUT, NEXT_LACKS } from "./next-app.js";
 import { expectSampleInBrowser, HERE, processConformance } from "./support.js";
 
 describe("Next.js", () => {
@@ -13,15 +13,7 @@ describe("Next.js", () => {
   beforeAll(async () => {
     start = await buildNext(join(HERE, "next"));
   });
-  processConformance("its proxy", () => start(), [
-    "script-guard",
-    "null-session",
-    "session",
-    "custom-reset",
-    "private-responses",
-    "odd-paths",
-    "trailing-slash",
-  ]);
+  processConformance("its proxy", () => start(), NEXT_LACKS);
 
   test("a client cannot supply the handover header", async () => {
     const server = await start();

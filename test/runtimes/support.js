@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { existsSync, readdirSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect } from "vitest";
@@ -7,8 +7,12 @@ import { conformance } from "../conformance/suite.js";
 import { submit } from "../support/browser.js";
 import { NGINX, startNginx } from "../support/nginx.js";
 import { describeWith, ROOT } from "../support/programs.js";
+import { writeFiles } from "../support/samples.js";
 
 export const HERE = join(ROOT, "test/runtimes");
+export const TESTS = join(ROOT, "test");
+export const OLDER = join(HERE, "older");
+export const NEWER = join(HERE, "newer");
 export const inModules = (...path) => join(HERE, "node_modules", ...path);
 
 /** Node 22 or later: this one, or the one that `.ci/run` installs from conda-forge. */
@@ -22,6 +26,22 @@ export const runNode = (cwd, args, env, node = process.execPath) =>
     cwd,
     env: { ...process.env, NODE_ENV: "production", ...env },
   });
+
+export function freshApp(folder, files) {
+  rmSync(folder, { recursive: true, force: true });
+  return writeFiles(folder, files);
+}
+
+/** Copies parts of an app in this folder to where another major of its framework is installed. */
+export function copyFixture(name, home, parts) {
+  const folder = freshApp(join(home, "build", name), {});
+  for (const part of parts) cpSync(join(HERE, name, part), join(folder, part), { recursive: true });
+  for (const path of readdirSync(folder, { recursive: true }).map((file) => join(folder, file))) {
+    if (statSync(path).isFile())
+      writeFileSync(path, readFileSync(path, "utf8").replace(/(?:\.\.\/)+(?=conformance)/g, "../../$&"));
+  }
+  return folder;
+}
 
 /** A binary from this platform's package, found without the install script that would link it. */
 export function binary(scope, prefix, path) {
@@ -49,13 +69,13 @@ export function processConformance(title, start, lacks = []) {
 }
 
 /** Drives a built sample in Chromium: its own form is saved, and another site's post is refused. */
-export async function expectSampleInBrowser(page, origin) {
+export async function expectSampleInBrowser(page, origin, path = "") {
   await page.goto(origin, { waitUntil: "networkidle" });
   expect(await page.textContent("body")).toContain("Go");
   await page.click("button");
   await page.getByText("Saved").waitFor();
   await page.goto("about:blank");
-  await page.setContent(`<form method="post" action="${origin}"><button>Win</button></form>`);
+  await page.setContent(`<form method="post" action="${origin}${path}"><button>Win</button></form>`);
   expect((await submit(page)).status()).toBe(403);
   expect(await page.textContent("body")).toContain("possible forgery");
 }

@@ -1,7 +1,8 @@
+import { join } from "node:path";
 import { freePort } from "../support/net.js";
 import { startProcess } from "../support/programs.js";
 import { writeFiles } from "../support/samples.js";
-import { inModules, runNode } from "./support.js";
+import { HERE, runNode } from "./support.js";
 
 export const SKELETON = {
   "vite.config.js":
@@ -12,11 +13,11 @@ export const SKELETON = {
 };
 
 /** Builds a SvelteKit app, and gives a function that starts it, with variables made from its port. */
-export async function buildKit(cwd, files) {
-  await runNode(writeFiles(cwd, files), [inModules("vite/bin/vite.js"), "build"]);
+export async function buildKit(cwd, files, home = HERE, node = process.execPath) {
+  await runNode(writeFiles(cwd, files), [join(home, "node_modules/vite/bin/vite.js"), "build"], {}, node);
   return async (variables) => {
     const port = await freePort();
-    return startProcess(process.execPath, ["build"], {
+    return startProcess(node, ["build"], {
       cwd,
       port,
       env: { HOST: "127.0.0.1", ...variables(port) },

@@ -19,6 +19,9 @@ export const ROUTE_FILES = {
       token: guard({ mode: "token" }),
       only: guard(scope),
       except: guard({ except: "/about" }),
+      remotes: guard({ except: "/_app/remote/*" }),
+      moved: sequence(guard({ xsrfCookie: true }), () => redirect(301, "/")),
+      movedOut: sequence(guard(), ({ event }) => { event.locals.csrf.reset(); redirect(301, "/"); }),
       scoped: sequence(guard(scope), accessRule(access, "admin", scope)),
       logout: sequence(guard(), ({ event }) => { event.locals.csrf.reset(); redirect(303, "/"); }),
     };
@@ -86,6 +89,18 @@ export function kitRouteCases(start, newVisitor) {
       ]).toEqual([403, 200, 200]);
     },
   );
+
+  test("naming a remote function frees no endpoint", async () => {
+    const statusWith = (headers) => post("/token?/remote=x", { ...headers, "x-profile": "remotes" });
+    expect([await statusWith(forged()), await statusWith(honest())]).toEqual([403, 200]);
+  });
+
+  test("a thrown redirect that caches may keep has no cookie", async () => {
+    const load = (profile) =>
+      send(server, { path: "/about", headers: { accept: "text/html", "x-profile": profile } });
+    expect(await load("moved")).toMatchObject({ status: 301, cookies: [] });
+    expect(await load("movedOut")).toMatchObject({ status: 302, cookies: [expect.stringMatching(/^csrf=/)] });
+  });
 
   test("a remote form's token is found in its binary body, and a wrong one is refused", async () => {
     const page = await newVisitor({ extraHTTPHeaders: { "x-profile": "token" } });

@@ -4,7 +4,7 @@ import { sessionStore } from "unforged";
 import { protectFromForgery } from "unforged/fetch";
 import * as forHono from "unforged/hono";
 import * as forNext from "unforged/next";
-import { honest } from "unforged/testing";
+import { forged, honest } from "unforged/testing";
 import { generateSecret, issueToken } from "unforged/tokens";
 import { describe, expect, test } from "vitest";
 import { holding, judge } from "../support/judge.js";
@@ -102,6 +102,19 @@ describe("a Next.js proxy", () => {
     expect((await load(away, returning)).headers.get("x-middleware-request-x-unforged")).toBe("-");
   });
 
+  test("checks a request that the app's own proxy rewrites into `only`", async () => {
+    const strip = ({ url }) =>
+      new Response(null, { headers: { "x-middleware-rewrite": url.replace("/fr", "") } });
+    const proxy = forNext.protectFromForgery({ only: "/admin/*", logger: false }, strip);
+    const statusAt = async (path, headers) =>
+      (await proxy(new Request(APP + path, { method: "POST", headers }))).status;
+    expect([
+      await statusAt("fr/admin/x", forged()),
+      await statusAt("fr/admin/x", honest()),
+      await statusAt("fr/x", forged()),
+    ]).toEqual([403, 200, 200]);
+  });
+
   test.each([
     [{}, { "sec-fetch-site": "none" }, true],
     [{ lazySecret: true }, { "sec-fetch-site": "none" }, false],
@@ -130,4 +143,12 @@ test("on Hono, a token makes the handler's own caching private and leaves no oth
       "private, no-store",
     ]);
   }
+});
+
+test("on Hono, a post's own Vary outlasts middleware that touches the response", async () => {
+  const app = new Hono().use((c, next) => c.res && next(), forHono.protectFromForgery());
+  app.post("/", () => new Response("", { headers: { vary: "Accept" } }));
+  expect((await app.request("/", { method: "POST", headers: honest() })).headers.get("vary")).toBe(
+    "Accept, Sec-Fetch-Site",
+  );
 });

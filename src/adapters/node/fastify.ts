@@ -6,6 +6,7 @@ import { tokenAnswerer } from "../../guard/secret/token-endpoint.js";
 import { type Settings, toSettings } from "../../guard/settings.js";
 import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../guard/types.js";
 import { misconfigured } from "../../options/checks.js";
+import type { Route } from "../../policy/scope.js";
 import { NodeExchange } from "./base/exchange.js";
 import { admit, nodeRule } from "./base/middleware.js";
 
@@ -24,6 +25,11 @@ class FastifyExchange extends NodeExchange<FastifyRequest, FastifyReply> {
     super(request, reply, request.raw, reply.raw);
   }
 
+  /** Fastify has no mounts that cut the URL. */
+  override route(): Route {
+    return { sent: this.target(), routed: [this.req.url ?? ""] };
+  }
+
   override trustsProxy(): boolean {
     // Fastify hides its setting, but shows whether it took the peer's word for the host or the address.
     // Fastify 4 has no `host`, and its `hostname` includes the port.
@@ -32,7 +38,9 @@ class FastifyExchange extends NodeExchange<FastifyRequest, FastifyReply> {
   }
 
   override isExempt(): boolean {
-    return this.request.routeOptions.config?.csrf === false;
+    // Early in Fastify 4, the route's config had another home.
+    const request = this.request as FastifyRequest & { context?: FastifyRequest["routeOptions"] };
+    return (request.routeOptions?.config ?? request.context?.config)?.csrf === false;
   }
 
   /** A reply is a thenable that waits until it is sent, so awaiting one that a callback gives back could hang. */
@@ -85,7 +93,7 @@ function install(app: FastifyInstance, settings: Settings<FastifyRequest>): void
 }
 
 /**
- * Forgery protection for Fastify 5. Sets `request.csrf`. Register it after the session plugin.
+ * Forgery protection for Fastify 4 and later. Sets `request.csrf`. Register it after the session plugin.
  * @example await app.register(protectFromForgery, { except: "/hooks/*" });
  */
 export const protectFromForgery: FastifyPluginCallback<Options<FastifyRequest, FastifyReply>> = Object.assign(
@@ -94,7 +102,7 @@ export const protectFromForgery: FastifyPluginCallback<Options<FastifyRequest, F
     // What fastify-plugin would set: the hook covers the caller's routes, not only the plugin's own.
     [Symbol.for("skip-override")]: true,
     [Symbol.for("fastify.display-name")]: "unforged",
-    [Symbol.for("plugin-meta")]: { name: "unforged", fastify: "5.x" },
+    [Symbol.for("plugin-meta")]: { name: "unforged", fastify: ">=4.0.0" },
   },
 );
 

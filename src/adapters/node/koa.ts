@@ -30,9 +30,11 @@ class KoaExchange extends NodeExchange<Context, undefined> {
 
   override route(): Route {
     const { url, originalUrl: sent, mountPath } = this.request;
-    if (typeof mountPath !== "string" || url === sent || !url.startsWith("/")) return { sent, routed: [url] };
+    // Only a mount whose path ends in a slash leaves the URL without one.
+    const isMounted =
+      typeof mountPath === "string" && url !== sent && url.startsWith("/") !== mountPath.endsWith("/");
     // koa-mount tells only of the innermost mount.
-    return { sent, routed: [], tail: mountPath.replace(/\/$/, "") + url, aliases: [url] };
+    return isMounted ? { sent, routed: [], tail: mountPath + url, aliases: [url] } : { sent, routed: [url] };
   }
 
   override trustsProxy(): boolean {
@@ -74,7 +76,7 @@ class KoaExchange extends NodeExchange<Context, undefined> {
 }
 
 /**
- * Forgery protection for Koa 3. Sets `ctx.csrf`.
+ * Forgery protection for Koa 2 and later. Sets `ctx.csrf`.
  * @example app.use(protectFromForgery());
  */
 export function protectFromForgery(options?: Options<Context>): Protection {

@@ -28,6 +28,15 @@ export function keepPrivate(head: Head): void {
   head.set("cache-control", value);
 }
 
+/** Whether a response invites shared caches to keep it. */
+export function isForSharedCaches(head: Head): boolean {
+  if (head.names().some((name) => FOR_SHARED_CACHES.test(name))) return true;
+  const directives = directivesOf(head).join(" ");
+  return (
+    /\b(?:public|s-maxage|max-age=0*[1-9])/i.test(directives) && !/\b(?:private|no-store)\b/i.test(directives)
+  );
+}
+
 function suitsPrivate(directive: string): boolean {
   return directive !== "" && !/^(?:public|private|s-maxage)\b/i.test(directive);
 }

@@ -23,6 +23,8 @@ export class Reply {
   writes: Promise<unknown> | undefined;
   /** New secrets are throwaways. */
   storesNothing = false;
+  /** The visitor's earlier secret has been ended, so the new cookie must reach them. */
+  endsSecret = false;
   /** Told of a failure that comes too late for the app's error handler. */
   reporter: Pick<Reporter<never>, "warn"> | undefined;
   // Private, so that logging a request or response shows no secret; and made on demand, as most stay unused.

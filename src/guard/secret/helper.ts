@@ -1,3 +1,4 @@
+import { SAFE_METHOD } from "../../policy/decide.js";
 import type { Verdict } from "../../policy/verdict.js";
 import type { Csrf, Form } from "../types.js";
 import type { Issuer } from "./issuer.js";
@@ -20,6 +21,25 @@ export function createHelper(backing: Backing, param: string, verdict: Verdict):
     reset: () => backing.issuer().reset(),
     param,
     verdict,
+  };
+}
+
+/** The helper of a page that is made once for everyone. */
+export function tokenless(param: string): Csrf {
+  const nothing = (): string => "";
+  return { token: nothing, field: nothing, metaTags: nothing, reset() {}, param, verdict: SAFE_METHOD };
+}
+
+/** The same helper, except that it gives a token only while `mayIssue` says so. */
+export function watched(csrf: Csrf, mayIssue: () => boolean): Csrf {
+  return {
+    ...csrf,
+    token: (form) => (mayIssue() ? csrf.token(form) : ""),
+    field: (form) => (mayIssue() ? csrf.field(form) : ""),
+    metaTags: () => (mayIssue() ? csrf.metaTags() : ""),
+    get verdict() {
+      return csrf.verdict;
+    },
   };
 }
 

@@ -10,6 +10,7 @@ import type { Source } from "../request/source.js";
 import type { Settings } from "../settings.js";
 import type { Form } from "../types.js";
 import type { SecretKeeper } from "./keeper.js";
+import { hiddenField, metaTags } from "./markup.js";
 
 export type Secrets = Pick<SecretKeeper<unknown>, "forIssuing" | "isKept" | "noteToken" | "reset">;
 type Rules<Incoming> = Pick<
@@ -45,12 +46,11 @@ export class Issuer<Incoming> {
     // A GET form would put the token in a URL.
     const token =
       typeof form?.method === "string" && isSafeMethod(form.method.toUpperCase()) ? "" : this.token(form);
-    return token && hiddenField(this.#rules.param, token);
+    return hiddenField(this.#rules.param, token);
   }
 
   metaTags(): string {
-    const param = escapeHtml(this.#rules.param);
-    return `<meta name="csrf-param" content="${param}">\n<meta name="csrf-token" content="${this.token()}">`;
+    return metaTags(this.#rules.param, this.token());
   }
 
   reset(): void {
@@ -108,12 +108,4 @@ export class Issuer<Incoming> {
 function pageAt(origin: string, target: string): URL {
   const path = target.startsWith("/") ? target : parseUrl(target)?.pathname;
   return new URL(path?.startsWith("/") ? origin + path : origin);
-}
-
-export function hiddenField(param: string, token: string): string {
-  return `<input type="hidden" name="${escapeHtml(param)}" value="${token}" autocomplete="off">`;
-}
-
-function escapeHtml(text: string): string {
-  return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }

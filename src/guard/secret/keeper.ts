@@ -86,6 +86,7 @@ export class SecretKeeper<Incoming> {
   clear(): void {
     this.#change(() => this.#store.clear(this.#exchange.request, this.#context));
     this.#remember(undefined);
+    this.#reply.endsSecret = true;
   }
 
   #create(): string {

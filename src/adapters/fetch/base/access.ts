@@ -10,7 +10,8 @@ export function fetchRule<Incoming>(
   access: Access<Incoming>,
   rule: string,
   scope: PathScope | undefined,
-  deny: (error: AccessError) => Response = refusalResponse,
+  deny: (error: AccessError, request: Incoming) => Response | Promise<Response> = (error) =>
+    refusalResponse(error),
 ): (request: Incoming, route: Route) => Promise<Response | undefined> {
   const check = routeRule(access, rule, scope);
   return async (request, route) => {
@@ -23,6 +24,6 @@ export function fetchRule<Incoming>(
         return answered !== undefined;
       },
     });
-    return typeof outcome === "string" ? answered : deny(outcome);
+    return typeof outcome === "string" ? answered : deny(outcome, request);
   };
 }

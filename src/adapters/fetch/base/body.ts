@@ -9,7 +9,12 @@ export async function peekRequest(request: Request, search: BodyReader): Promise
   if (!request.body) return "end";
   const clone = request.clone();
   clones.set(request, [...(clones.get(request) ?? []), clone]);
-  const source = (clone.body as ReadableStream<Uint8Array>).getReader();
+  return peekStream(clone.body as ReadableStream<Uint8Array>, search);
+}
+
+/** Reads the start of one branch of a body, and then lets go of it. */
+export async function peekStream(branch: ReadableStream<Uint8Array>, search: BodyReader): Promise<PeekEnd> {
+  const source = branch.getReader();
   try {
     for (;;) {
       const result = await unlessStalled(source.read());

@@ -1,6 +1,6 @@
 import type { BodyReader, Exchange, PeekEnd, Responder } from "../../../guard/exchange.js";
 import { renewSession } from "../../../guard/refusal/sessions.js";
-import { addVary, varyBySite } from "../../../guard/response/head.js";
+import { addVary, type Head, varyBySite } from "../../../guard/response/head.js";
 import { Reply } from "../../../guard/response/reply.js";
 import type { Csrf } from "../../../guard/types.js";
 import type { Route } from "../../../policy/scope.js";
@@ -127,17 +127,31 @@ export class FetchExchange<Incoming> implements Exchange<Incoming> {
   }
 
   finishNow(given: Response): Response {
-    const { reply, varies } = this.shared;
     this.close();
     // A WebSocket's response can be neither changed nor copied, and Bun's is undefined.
-    if (!this.isOutermost || (!reply && !varies) || !given || given.status < 200) return given;
+    if (!this.hasChanges() || !given || given.status < 200) return given;
     const head = new ResponseHead(given, this.mayChange(given));
+    const replacement = this.change(head);
+    if (replacement) discard(head.response);
+    return replacement ?? head.response;
+  }
+
+  /** The answer to a refusal that the app has not answered itself. */
+  refusal(error: Error & { status: number }): Response | Promise<Response> {
+    return refusalResponse(error);
+  }
+
+  protected hasChanges(): boolean {
+    return this.isOutermost && (this.shared.varies || this.shared.reply !== undefined);
+  }
+
+  /** Makes the pending changes. Gives the response to send instead, if this one is refused. */
+  protected change(head: Head): Response | undefined {
+    const { reply, varies } = this.shared;
     if (varies) addVary(head);
     reply?.apply(head);
     const refusal = reply?.veto(head);
-    if (!refusal) return head.response;
-    discard(head.response);
-    return refusalResponse(refusal, { vary: varyBySite(null), "cache-control": "no-store" });
+    return refusal && refusalResponse(refusal, { vary: varyBySite(null), "cache-control": "no-store" });
   }
 
   /** Whether the guard may change this response and not a copy. */

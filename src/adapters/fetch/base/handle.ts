@@ -4,7 +4,7 @@ import type { Csrf, Options } from "../../../guard/types.js";
 import { misconfigured, type Rule } from "../../../options/checks.js";
 import { traitsOf } from "../../../stores/traits.js";
 import type { FetchExchange } from "./exchange.js";
-import { asResponse, refusalResponse } from "./messages.js";
+import { asResponse } from "./messages.js";
 
 /** Checks options for a framework whose requests have no session of their own. */
 export function toFetchSettings<Incoming>(
@@ -34,7 +34,7 @@ export async function handle<Incoming>(
     const outcome = pending instanceof Promise ? await pending : pending;
     if (outcome === "proceed") return await exchange.finish(await next(passage.csrf, passage));
     return await exchange.finish(
-      outcome === "answered" ? (exchange.answered as Response) : refusalResponse(outcome),
+      outcome === "answered" ? (exchange.answered as Response) : await exchange.refusal(outcome),
     );
   } catch (thrown) {
     // Some frameworks answer by throwing a Response, which needs the new cookie like any other.

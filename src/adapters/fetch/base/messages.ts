@@ -53,6 +53,9 @@ export class ResponseHead implements Head {
 function copyResponse(response: Response): Response {
   // Headers first: Bun works out a file's type only while the body is untouched.
   const { headers, status, statusText } = response;
+  // Some servers' own Response lets these have an empty body, which the real one refuses.
+  if ([204, 205, 304].includes(status))
+    return new Response(null, { headers: new Headers(headers), status, statusText });
   const copy = new Response(response.body, response);
   // The response itself is the better model, as it carries workerd's `encodeBody`. But a look-alike may share its headers.
   return copy.headers === headers
@@ -79,7 +82,7 @@ export function refusalResponse(
 }
 
 export function discard(response: Response): void {
-  response.body?.cancel().catch(() => {});
+  response?.body?.cancel?.().catch(() => {});
 }
 
 /** A request's URL is absolute and normal, so no parser is needed to find its path. */

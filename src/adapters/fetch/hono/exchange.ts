@@ -1,8 +1,6 @@
 // How Hono's context holds a request, a session and a response.
 import type { Context } from "hono";
-import type { ForgeryError } from "../../../guard/refusal/error.js";
 import { blankSession } from "../../../guard/refusal/sessions.js";
-import { varyBySite } from "../../../guard/response/head.js";
 import { Reply } from "../../../guard/response/reply.js";
 import { encodePath } from "../../../policy/paths.js";
 import type { Route } from "../../../policy/scope.js";
@@ -47,11 +45,9 @@ export class HonoExchange extends FetchExchange<Context> {
     return routeOf(this.request);
   }
 
-  /** Through the context too, so that a response which Hono builds needs no change. No cache keeps a post's. */
   override varyBySite(): void {
-    if (!this.shared.varies && this.wireMethod !== "GET")
-      this.request.header("vary", varyBySite(null), { append: true });
     super.varyBySite();
+    stamp(this.request);
   }
 
   override reply(): Reply {
@@ -61,14 +57,14 @@ export class HonoExchange extends FetchExchange<Context> {
 
   /** A cookie still goes on a copy, in case the app keeps this response for the next visitor. */
   protected override mayChange({ headers }: Response): boolean {
-    if (!this.shared.reply?.isPersonal || !headers.has(STAMP)) return false;
+    if (!headers.has(STAMP)) return false;
     headers.delete(STAMP);
-    return this.shared.reply.cookies().length === 0;
+    return !this.shared.reply?.cookies().length;
   }
 
   override parsedBody(): unknown {
     const { req } = this.request;
-    if (Object.keys(req.bodyCache).length === 0) return undefined;
+    if (Object.keys(req.bodyCache ?? {}).length === 0) return undefined;
     const isJson = /json/i.test(this.header("content-type") ?? "");
     return (isJson ? req.json() : req.parseBody({ all: true })).catch(() => undefined);
   }
@@ -98,24 +94,25 @@ export function replaceResponse(c: Context, response: Response): void {
   c.res = response;
 }
 
-/** `onError` answers after the middleware has returned, so its response is caught as Hono stores it. */
-export function toErrorHandler(error: ForgeryError, exchange: HonoExchange, isStoreAsync: boolean): Error {
-  const c = exchange.request;
-  // Nothing can wait for a write there.
-  if (isStoreAsync) exchange.reply().storesNothing = true;
+/** Hono 4 dropped `jsonT`. */
+export const isHono3 = (c: Context): boolean => "jsonT" in c;
+
+/** Makes a refusal fit to throw. `onError` answers after the middleware has returned, so `finish` gets its response as Hono stores it. */
+export function throwable(
+  error: Error & { status: number },
+  c: Context,
+  finish = (response: Response): Response => response,
+): Error {
   Object.defineProperty(c, "res", {
     configurable: true,
     get: () => Reflect.get(Object.getPrototypeOf(c), "res", c),
     set(response: Response) {
       Reflect.deleteProperty(c, "res");
-      c.res = response;
-      replaceResponse(c, exchange.finishNow(c.res));
+      // Hono 3 takes every error but its own HTTPException for a crash.
+      c.res = isHono3(c) && response?.status === 500 ? refusalResponse(error) : response;
+      replaceResponse(c, finish(c.res));
     },
   });
-  return throwable(error);
-}
-
-/** Adds what Hono's default error handler looks for in an HTTPException. */
-export function throwable(error: Error & { status: number }): Error {
+  // What Hono's default error handler looks for in an HTTPException.
   return Object.defineProperty(error, "getResponse", { value: () => refusalResponse(error) });
 }

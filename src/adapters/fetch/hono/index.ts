@@ -6,7 +6,7 @@ import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../../gu
 import { fetchRule } from "../base/access.js";
 import { toFetchSettings } from "../base/handle.js";
 import { tokenResponder } from "../base/token-response.js";
-import { HonoExchange, replaceResponse, routeOf, stamp, throwable, toErrorHandler } from "./exchange.js";
+import { HonoExchange, isHono3, replaceResponse, routeOf, stamp, throwable } from "./exchange.js";
 
 declare module "hono" {
   interface ContextVariableMap {
@@ -15,12 +15,20 @@ declare module "hono" {
 }
 
 /**
- * Forgery protection for Hono 4. Sets `c.var.csrf`.
- * @example app.use(protectFromForgery());
+ * Forgery protection for Hono 3 and later. Sets `c.var.csrf`.
+ * @example app.use("*", protectFromForgery());
  */
 export function protectFromForgery(options?: Options<Context, Csrf>): MiddlewareHandler {
   const settings = toFetchSettings(options);
+  let isFirst = true;
   return async (c, next) => {
+    if (isFirst && isHono3(c) && c.req.routePath === "/") {
+      settings.reporter.warn(
+        "mount",
+        'on Hono 3, app.use() without a path guards only "/". Use app.use("*", protectFromForgery()).',
+      );
+    }
+    isFirst = false;
     const exchange = new HonoExchange(c);
     const passage = new Passage(settings, exchange);
     exchange.expose(passage.csrf);
@@ -30,7 +38,11 @@ export function protectFromForgery(options?: Options<Context, Csrf>): Middleware
       const outcome = pending instanceof Promise ? await pending : pending;
       if (outcome === "proceed") await next();
       else if (outcome === "answered") c.res = exchange.answered as Response;
-      else throw toErrorHandler(outcome, exchange, settings.store.async === true);
+      else {
+        // Nothing can wait for a write in `onError`.
+        if (settings.store.async) exchange.reply().storesNothing = true;
+        throw throwable(outcome, c, (response) => exchange.finishNow(response));
+      }
       // Hono itself complains of a handler that gave no response.
       if (!c.finalized) return;
       const finishing = exchange.finish(c.res);
@@ -60,11 +72,11 @@ export function tokenEndpoint(options?: TokenEndpointOptions, ...none: never[]):
 
 /**
  * Turns away requests in `scope` whose user does not meet the rule.
- * @example app.use(accessRule(access, "admin", { only: "/admin/*" }));
+ * @example app.use("*", accessRule(access, "admin", { only: "/admin/*" }));
  */
 export function accessRule(access: Access<Context>, rule: string, scope?: PathScope): MiddlewareHandler {
-  const check = fetchRule(access, rule, scope, (error) => {
-    throw throwable(error);
+  const check = fetchRule(access, rule, scope, (error, c) => {
+    throw throwable(error, c);
   });
   return async (c, next) => (await check(c, routeOf(c))) ?? next();
 }

@@ -1,3 +1,4 @@
+import { parseUrl } from "../../../policy/origins.js";
 import type { Route } from "../../../policy/scope.js";
 import { FetchExchange } from "../base/exchange.js";
 import { ResponseHead, targetOf } from "../base/messages.js";
@@ -23,8 +24,12 @@ export function routeOf(request: Request & { nextUrl?: NextUrl }): Route {
 }
 
 export class NextExchange<Incoming extends Request> extends FetchExchange<Incoming> {
-  constructor(request: Incoming) {
+  readonly #rewrite: string | undefined;
+
+  /** `rewrite` is the target that the app's own proxy has sent the request on to. */
+  constructor(request: Incoming, rewrite?: string) {
     super(request, request);
+    this.#rewrite = rewrite;
   }
 
   override header(name: string): string | undefined {
@@ -34,7 +39,8 @@ export class NextExchange<Incoming extends Request> extends FetchExchange<Incomi
   }
 
   override route(): Route {
-    return routeOf(this.request);
+    const route = routeOf(this.request);
+    return this.#rewrite === undefined ? route : { ...route, routed: [...route.routed, this.#rewrite] };
   }
 
   override finishNow(given: Response): Response {
@@ -45,6 +51,12 @@ export class NextExchange<Incoming extends Request> extends FetchExchange<Incomi
     if (this.isOutermost && this.shared.reply?.isPersonal && leadsOn(head)) keepUnstored(head);
     return head.response;
   }
+}
+
+/** The target of a rewrite within this app, if the response is one. */
+export function rewriteIn(response: Response, request: Request): string | undefined {
+  const url = parseUrl(response.headers.get("x-middleware-rewrite") ?? "//", new URL(request.url));
+  return url?.origin === new URL(request.url).origin ? url.pathname : undefined;
 }
 
 /** Whether Next.js goes on to a route after this response. */

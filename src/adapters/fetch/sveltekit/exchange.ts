@@ -44,10 +44,14 @@ export class KitExchange<Event extends KitEvent> extends FetchExchange<Event> {
   }
 
   /** SvelteKit makes the response to a thrown redirect itself, and adds only the cookies that it was given. */
-  async saveCookies(): Promise<void> {
+  async saveCookies(redirect: { status: number }): Promise<void> {
     const { reply } = this.shared;
     if (!reply || !this.isOutermost) return;
     await reply.writes;
+    // Shared caches keep a permanent redirect unless told not to, and no header can be added to this one.
+    const temporary = { 301: 302, 308: 307 }[redirect.status];
+    if (temporary && !reply.endsSecret) return;
+    redirect.status = temporary ?? redirect.status;
     for (const { name, value, attributes } of reply.cookies()) {
       const { path = "/", httpOnly = false, secure = false } = attributes;
       const options = { ...attributes, path, httpOnly, secure };

@@ -37,13 +37,13 @@ export function protectFromForgery<Event extends KitEvent = KitEvent>(
     try {
       return await handle(settings, exchange, () => resolve(event));
     } catch (thrown) {
-      if (isRedirect(thrown)) await exchange.saveCookies();
+      if (isRedirect(thrown)) await exchange.saveCookies(thrown);
       throw thrown;
     }
   };
 }
 
-function isRedirect(thrown: unknown): boolean {
+function isRedirect(thrown: unknown): thrown is { status: number } {
   return typeof (thrown as { location?: unknown } | undefined)?.location === "string";
 }
 

@@ -3,6 +3,7 @@ import type { BodyReader, Exchange, PeekEnd, Responder } from "../../../guard/ex
 import { blankSession, renewSession, sessionKeys } from "../../../guard/refusal/sessions.js";
 import { varyBySite } from "../../../guard/response/head.js";
 import type { Reply } from "../../../guard/response/reply.js";
+import type { Csrf } from "../../../guard/types.js";
 import { isFunction } from "../../../options/checks.js";
 import type { Route } from "../../../policy/scope.js";
 import { ignoreSecondAnswer, watchCalls } from "../response/answers.js";
@@ -51,9 +52,12 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
   }
 
   route(): Route {
-    const { baseUrl = "", url = "" } = this.req;
+    const { baseUrl, url = "" } = this.req;
+    const sent = this.target();
     // Behind a prefix, a rewrite that left no leading slash would no longer look odd.
-    return { sent: this.target(), routed: [/^(?:[/?]|$)/.test(url) ? baseUrl + url : url] };
+    if ((url === sent && !baseUrl) || !/^(?:[/?]|$)/.test(url)) return { sent, routed: [url] };
+    // Express says what its mounts have cut off. Connect and h3 do not.
+    return baseUrl === undefined ? { sent, routed: [], tail: url } : { sent, routed: [baseUrl + url] };
   }
 
   host(): string | undefined {
@@ -97,9 +101,19 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
     this.res.setHeader("Vary", varyBySite(this.res.getHeader("vary")?.toString()));
   }
 
+  /** Puts the helper where the framework keeps request state. */
+  expose(csrf: Csrf): void {
+    (this.request as { csrf: Csrf }).csrf = csrf;
+  }
+
+  /** The object that middleware keeps sessions on. */
+  protected state(): object {
+    return this.request as object;
+  }
+
   nullSession(named: unknown): void {
     delete this.#headers.cookie;
-    const request = this.request as Record<string, unknown>;
+    const request = this.state() as Record<string, unknown>;
     // Without its id, express-session neither saves nor touches the real session.
     const blank: Record<string, unknown> = { sessionID: undefined, signedCookies: {} };
     for (const key of ["session", ...sessionKeys(request, named)]) blank[key] = blankSession();
@@ -114,7 +128,7 @@ export class NodeExchange<Incoming, Outgoing> implements Exchange<Incoming> {
   }
 
   resetSession(named: unknown): Promise<boolean> {
-    const request = this.request as Record<string, unknown>;
+    const request = this.state() as Record<string, unknown>;
     if (isFunction(request.isAuthenticated)) request.user = undefined;
     return renewSession(named ?? request.session);
   }

@@ -5,7 +5,7 @@ import { Passage } from "../../../guard/passage.js";
 import { printable } from "../../../guard/refusal/reporter.js";
 import { asError } from "../../../guard/refusal/wording.js";
 import type { Settings } from "../../../guard/settings.js";
-import type { Csrf, PathScope } from "../../../guard/types.js";
+import type { PathScope } from "../../../guard/types.js";
 import { NodeExchange } from "./exchange.js";
 
 type Result = "proceed" | "answered" | Error;
@@ -23,7 +23,7 @@ export function admit<Incoming, Outgoing>(
   onAnswered?: () => void,
 ): void {
   const passage = new Passage(settings, exchange);
-  (exchange.request as { csrf: Csrf }).csrf = passage.csrf;
+  exchange.expose(passage.csrf);
   let outcome: Result | Promise<Result>;
   try {
     outcome = passage.run();

@@ -1,0 +1,111 @@
+import type { Access } from "../../../access/types.js";
+import { isForSharedCaches } from "../../../guard/response/head.js";
+import { tokenless, watched } from "../../../guard/secret/helper.js";
+import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../../guard/types.js";
+import { misconfigured } from "../../../options/checks.js";
+import type { Route } from "../../../policy/scope.js";
+import { fetchRule } from "../base/access.js";
+import { FetchExchange } from "../base/exchange.js";
+import { handle, rejectOptions, toFetchSettings } from "../base/handle.js";
+import { ResponseHead } from "../base/messages.js";
+import { tokenResponder } from "../base/token-response.js";
+import { type AstroContext, routeOf, sentTarget } from "./context.js";
+
+declare global {
+  namespace App {
+    interface Locals {
+      csrf: Csrf;
+    }
+  }
+}
+
+type Middleware<Context> = (context: Context, next: () => Promise<Response>) => Promise<Response>;
+
+class AstroExchange<Context extends AstroContext> extends FetchExchange<Context> {
+  constructor(context: Context) {
+    // `locals` outlasts a rewrite, and the request does not.
+    super(context, context.request, context.locals);
+    sentTarget(context);
+  }
+
+  override target(): string {
+    return sentTarget(this.request);
+  }
+
+  override route(): Route {
+    return routeOf(this.request);
+  }
+
+  override expose(csrf: Csrf): void {
+    super.expose(csrf);
+    this.request.locals.csrf = watched(csrf, () => {
+      if (!this.shared.isSent || this.shared.reply?.isPersonal) return true;
+      throw misconfigured(
+        "a component asked for a token after this page's headers had left, and shared caches may keep the page. Ask in the page's own frontmatter, or use unforged/client.",
+      );
+    });
+  }
+
+  override finishNow(given: Response): Response {
+    const { cache } = this.request;
+    if (this.shared.reply?.isPersonal && cache?.enabled) cache.set(false);
+    return super.finishNow(given);
+  }
+
+  /** Whether this is a page whose components, which render after its headers leave, may ask for a token. */
+  mayStreamToken(response: Response): boolean {
+    const head = new ResponseHead(response);
+    const { cache } = this.request;
+    const isCached = isForSharedCaches(head) || Boolean(cache?.enabled && cache.options?.maxAge);
+    return !isCached && head.get("content-type")?.startsWith("text/html") === true;
+  }
+}
+
+/**
+ * Middleware for pages, endpoints and actions. Sets `locals.csrf`.
+ * @example export const onRequest = protectFromForgery();
+ */
+export function protectFromForgery<Context extends AstroContext = AstroContext>(
+  options?: Options<Context, Csrf>,
+): Middleware<Context> {
+  const impossible = { 'onFailure: "null-session"': options?.onFailure === "null-session" };
+  rejectOptions("Astro", impossible, 'it reads cookies before any middleware. Use "exception".');
+  const settings = toFetchSettings(options);
+  return (context, next) => {
+    if (context.isPrerendered) {
+      context.locals.csrf = tokenless(settings.param);
+      return next();
+    }
+    const exchange = new AstroExchange(context);
+    return handle(settings, exchange, async (csrf) => {
+      const response = await next();
+      // This makes the secret and keeps the page private, while there is still time.
+      if (exchange.mayStreamToken(response)) csrf.token();
+      return response;
+    });
+  };
+}
+
+/**
+ * An endpoint that gives `unforged/client` a token.
+ * @example export const GET = tokenEndpoint();
+ */
+export function tokenEndpoint(
+  options?: TokenEndpointOptions,
+): (context: Pick<AstroContext, "request" | "locals">) => Response {
+  const respond = tokenResponder(options);
+  return ({ request, locals }) => respond(request, locals.csrf);
+}
+
+/**
+ * Turns away requests in `scope` whose user does not meet the rule. A prerendered page is a file, which no rule guards.
+ * @example export const onRequest = sequence(protectFromForgery(), accessRule(access, "admin", { only: "/admin/*" }));
+ */
+export function accessRule<Context extends AstroContext = AstroContext>(
+  access: Access<Context>,
+  rule: string,
+  scope?: PathScope,
+): Middleware<Context> {
+  const check = fetchRule(access, rule, scope);
+  return async (context, next) => (await check(context, routeOf(context))) ?? next();
+}

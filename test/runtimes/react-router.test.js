@@ -1,0 +1,152 @@
+import { join } from "node:path";
+import { forged, honest } from "unforged/testing";
+import { beforeAll, describe, expect, test } from "vitest";
+import { conformance } from "../conformance/suite.js";
+import { CHROMIUM, useBrowser } from "../support/browser.js";
+import { expectCheckToPass } from "../support/cli.js";
+import { send, urlencoded } from "../support/net.js";
+import { describeWith } from "../support/programs.js";
+import { samplesOf } from "../support/samples.js";
+import { expectScopeToHold, PRIZE } from "../support/scopes.js";
+import { buildRouter } from "./builds.js";
+import { expectSampleInBrowser, freshApp, NEWER, NEWER_NODE, OLDER, TESTS } from "./support.js";
+
+const skeleton = (major, routes, more) => ({
+  "package.json": '{ "type": "module", "dependencies": { "@react-router/node": "*", "isbot": "*" } }',
+  "vite.config.js":
+    'import { reactRouter } from "@react-router/dev/vite";\nexport default { plugins: [reactRouter()], esbuild: { jsx: "automatic" } };',
+  "react-router.config.js": `export default ${JSON.stringify({ allowedActionOrigins: ["**"], future: major === 7 ? { v8_middleware: true } : {}, ...more })};`,
+  "app/routes.js": `export default ${JSON.stringify(Object.entries(routes).map(([path, file]) => (path ? { path, file } : { index: true, file })))};`,
+});
+const ROOT_ROUTE = `import { Outlet } from "react-router";
+  import { chains } from "./chains.server.js";
+  export const middleware = [(args, next) => chains[args.request.headers.get("x-profile") ?? "default"].reduceRight((inner, step) => () => step(args, inner), next)()];
+  export default () => <html><body><Outlet /></body></html>;`;
+const CONFORMANCE = {
+  "app/root.jsx": ROOT_ROUTE,
+  "app/chains.server.js": `import * as adapter from "unforged/react-router";
+    import { profiles } from "${TESTS}/conformance/app.js";
+    import { contextHost } from "${TESTS}/conformance/fetch-host.js";
+    export const chains = Object.fromEntries(profiles(adapter, contextHost));`,
+  "app/csrf.js":
+    'import { tokenEndpoint } from "unforged/react-router";\nexport const loader = tokenEndpoint();',
+  "app/any.js": `import { getCsrf } from "unforged/react-router";
+    import { respondWithSession } from "${TESTS}/conformance/fetch-host.js";
+    export const loader = ({ request, context }) => respondWithSession(request, getCsrf(context));
+    export const action = (args) => respondWithSession(args.request, getCsrf(args.context));`,
+};
+const ROUTES = {
+  "app/root.jsx": ROOT_ROUTE,
+  "app/chains.server.js": `import { accessControl } from "unforged/access";
+    import { accessRule, protectFromForgery } from "unforged/react-router";
+    const scope = { only: ["/orgs/acme/*", "/notes"] };
+    const guard = (options) => protectFromForgery({ logger: false, ...options });
+    const access = accessControl({ roles: ({ request }) => request.headers.get("x-role") });
+    export const chains = { default: [guard()], except: [guard({ except: "/base/notes" })], scoped: [guard(scope), accessRule(access, "admin", scope)] };`,
+  "app/settings.jsx": `export const loader = ({ params }) => (params.org === "acme" ? "${PRIZE}" : "other");
+    export const action = (args) => (args.params.org === "acme" ? "${PRIZE}" : "other");
+    export default ({ loaderData }) => <p>{loaderData}</p>;`,
+  "app/notes.jsx": `import { getCsrf } from "unforged/react-router";
+    export const loader = ({ context }) => getCsrf(context).token({ action: "" });
+    export const action = async ({ request }) => "Saved " + (await request.formData()).get("name");
+    export default ({ loaderData, actionData }) => <p>{actionData} {loaderData}</p>;`,
+};
+
+for (const [major, home, node] of [
+  [7, OLDER, process.execPath],
+  [8, NEWER, NEWER_NODE],
+]) {
+  const start = async (name, files) =>
+    (await buildRouter(freshApp(join(home, "build", name), files), home, node))();
+
+  describeWith({ "Node 22 or later": node, chromium: CHROMIUM }, `React Router ${major}`, () => {
+    conformance(
+      "its middleware",
+      () => start("router", { ...skeleton(major, { csrf: "csrf.js", "*": "any.js" }), ...CONFORMANCE }),
+      ["null-session"],
+    );
+
+    describe("its ways to a handler, under a basename", () => {
+      let server;
+      beforeAll(async () => {
+        const routes = { ":lang?/orgs/:org/settings": "settings.jsx", notes: "notes.jsx" };
+        server = await start("router-routes", {
+          ...skeleton(major, routes, { basename: "/base" }),
+          ...ROUTES,
+        });
+        return server.close;
+      });
+      const BOTH = ["/base/notes", "/base/notes.data"];
+      function post(path, headers, fields) {
+        const content = urlencoded({ ...fields, name: "Vega" });
+        return send(server, {
+          method: "POST",
+          path,
+          body: content.body,
+          headers: { ...content.headers, ...headers },
+        });
+      }
+
+      test.each(BOTH)(
+        "a form's token from %s is good for the page and its data, and the action reads the body",
+        async (from) => {
+          const form = await send(server, { path: from });
+          const cookie = form.cookies[0].split(";")[0];
+          const fields = { authenticity_token: /[\w-]{86}/.exec(form.text)[0] };
+          expect(form.headers["cache-control"]).toBe("private");
+          for (const path of BOTH)
+            expect((await post(path, { cookie }, fields)).text).toContain("Saved Vega");
+          expect((await post("/base/orgs/a/settings.data", { cookie }, fields)).status).toBe(403);
+        },
+      );
+
+      test.each(BOTH)("scopes and rules hold for %s", async (path) => {
+        const statusFor = async (profile, headers) =>
+          (await post(path, { ...headers, "x-profile": profile })).status;
+        const admin = { "x-role": "admin" };
+        expect([
+          await statusFor("except", forged()),
+          await statusFor("scoped", { ...forged(), ...admin }),
+          await statusFor("scoped", honest()),
+          await statusFor("scoped", { ...honest(), ...admin }),
+        ]).toEqual([200, 403, 401, 200]);
+      });
+
+      test("no spelling reaches a handler under `only` unchecked", async () => {
+        const known = ["/base/fr/orgs/acme/settings", "/base/orgs/acme/settings.data"];
+        await expectScopeToHold(server, ["/base/orgs/acme/settings", ...known], {
+          count: 1000,
+          known,
+          headers: { "x-profile": "scoped" },
+        });
+        expect((await post("/base/orgs/other/settings", { ...forged(), "x-profile": "scoped" })).status).toBe(
+          200,
+        );
+      }, 120_000);
+    });
+
+    describe("the sample in docs/frameworks/react-router.md", () => {
+      const newVisitor = useBrowser();
+      let server;
+      beforeAll(async () => {
+        server = await start("router-sample", {
+          ...skeleton(major, { "": "routes/home.jsx" }),
+          ...samplesOf("react-router"),
+        });
+        return server.close;
+      });
+      test.each([
+        ["127.0.0.1", true],
+        ["app.test", true],
+        ["app.test", false],
+      ])("works on %s, with JavaScript %s", async (host, javaScriptEnabled) =>
+        expectSampleInBrowser(
+          await newVisitor({ javaScriptEnabled }),
+          `http://${host}:${server.port}`,
+          "/?index",
+        ),
+      );
+      test("passes `unforged check`", () => expectCheckToPass(server, "--page", "/"));
+    });
+  });
+}
