@@ -11,7 +11,7 @@ const apps = new Map(h3Apps(() => new H3({ silent: true })));
 nodeConformance(
   "h3 2",
   () => fetchListener(async (request) => apps.get(request.headers.get("x-profile")).fetch(request)),
-  ["http2"],
+  ["http2", "lazy-session"],
 );
 
 test.each([

@@ -65,6 +65,7 @@ describeWith({ "Node 22 or later": NEWER_NODE, chromium: CHROMIUM }, "Astro", ()
   conformance("its middleware", () => start("astro", { ...config(), ...CONFORMANCE }), [
     "null-session",
     "odd-paths",
+    "lazy-session",
   ]);
 
   describe("its ways to a handler", () => {

@@ -60,7 +60,7 @@ const routesWith = (upstream) => ({
 
 describeWith({ "Node 22 or later": NEWER_NODE, chromium: CHROMIUM }, "Nuxt", () => {
   const newVisitor = useBrowser();
-  conformance("h3's adapter in its server", () => start("nuxt", CONFORMANCE));
+  conformance("h3's adapter in its server", () => start("nuxt", CONFORMANCE), ["lazy-session"]);
 
   describe("its module", () => {
     let server;

@@ -63,7 +63,7 @@ for (const [major, home, node] of [
     conformance(
       "its middleware",
       () => start("router", { ...skeleton(major, { csrf: "csrf.js", "*": "any.js" }), ...CONFORMANCE }),
-      ["null-session"],
+      ["null-session", "lazy-session"],
     );
 
     describe("its ways to a handler, under a basename", () => {

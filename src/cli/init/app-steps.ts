@@ -2,21 +2,29 @@
 import type { CallExpression, NewExpression, Node } from "@babel/types";
 import { importResolver } from "../source/imports.js";
 import { endOf, nameOf, nodesIn, startOf, textOf, unwrap } from "../source/source-file.js";
+import { stringOf } from "../source/values.js";
 import { type App, chainStart } from "./find-app.js";
+import { routeCaller } from "./survey/callers.js";
+import { CORS_PACKAGE, methodOf } from "./survey/cors.js";
 
-/** The guard goes after `session`, before `route`, and if it can, before `unknown`. `plain` is harmless on either side. */
-export type Kind = "session" | "route" | "unknown" | "plain";
+/**
+ * The guard goes before `post`, a route that takes posts, and `route`, which may be one. It goes after `session` and
+ * `cors`. If it can, it goes before `unknown` and `page`, a route that needs no check. `plain` is harmless on either side.
+ */
+export type Kind = "session" | "cors" | "post" | "route" | "page" | "unknown" | "plain";
 
 export interface Step {
   statement: Node;
   kinds: Set<Kind>;
+  /** In a chain of calls that begins with session or CORS middleware, the last such call before any route. */
+  chainedAfter?: Node | undefined;
 }
 
 const SESSION_PACKAGE = /^(?:[\w@/-]*-|@\w+\/)sessions?$/;
 const PLAIN_PACKAGE =
-  /^(?:@fastify\/|@koa\/|koa-|hono\/)?(?:body-?parser|body|formbody|multipart|cookie(?:-parser)?|morgan|logger|pino-http|cors|helmet|secure-headers|compress(?:ion)?|json|onerror|sensible|views?|(?:serve-)?(?:static|favicon))$/;
+  /^(?:@fastify\/|@koa\/|koa-|hono\/)?(?:body-?parser|body|formbody|multipart|cookie(?:-parser)?|morgan|logger|pino-http|helmet|secure-headers|compress(?:ion)?|json|onerror|sensible|views?|(?:serve-)?(?:static|favicon))$/;
 const SETTINGS =
-  /^(?:set|enable|disable|engine|on[A-Z]\w*|basePath|withTypeProvider|decorate\w*|set[A-Z]\w*|add(?:Schema|ContentTypeParser))$/;
+  /^(?:set|enabled?|disabled?|useGlobal\w+|useLogger|useStaticAssets|enable[A-Z]\w*|doc\w*|notFound|engine|on[A-Z]\w*|basePath|withTypeProvider|decorate\w*|set[A-Z]\w*|add(?:Schema|ContentTypeParser))$/;
 const DEEPEST = 4;
 const isFunction = (node: Node): boolean => /Function|Method|Class/.test(node.type);
 
@@ -31,11 +39,12 @@ export function stepsOf(app: App): Step[] {
 
   function kindOfMiddleware(given: Node, hasPath = false, depth = 0): Kind {
     const node = unwrap(given);
-    if (isFunction(node)) return "unknown";
+    if (isFunction(node)) return /access-control-allow-origin/i.test(textOf(file, node)) ? "cors" : "unknown";
     if (/Literal|Array/.test(node.type)) return "route";
     const made = node.type === "CallExpression" || node.type === "NewExpression" ? node.callee : node;
     const imported = resolve(made);
     if (imported && SESSION_PACKAGE.test(imported.module)) return "session";
+    if (imported && CORS_PACKAGE.test(imported.module)) return "cors";
     if (imported?.module === "express") return imported.name === "Router" ? "route" : "plain";
     if (imported && PLAIN_PACKAGE.test(imported.module)) return "plain";
     if (imported && !/^[.~#]|^@\/|rout/i.test(imported.module)) return "unknown";
@@ -48,6 +57,33 @@ export function stepsOf(app: App): Step[] {
     return hasPath ? "route" : kindByName(`${textOf(file, made)} ${imported?.module ?? ""}`);
   }
 
+  /** `app.get("env")`, on whose result the rest of a chain works. */
+  function readsSetting(node: Node): boolean {
+    return !!chainStart(
+      node,
+      (inner) => inner.type === "CallExpression" && methodOf(inner) === "get" && inner.arguments.length === 1,
+    );
+  }
+
+  function chainedAfter(statement: Node): Node | undefined {
+    const isLink = (node: Node): node is CallExpression =>
+      node.type === "CallExpression" &&
+      node.callee.type === "MemberExpression" &&
+      !!chainStart(node.callee.object, isApp);
+    const links = nodesIn(statement, (node) => !isFunction(node))
+      .filter(isLink)
+      .sort((a, b) => endOf(a) - endOf(b));
+    const isChain = links.every((link) => startOf(link) === startOf(links[0] as Node));
+    const has = (link: CallExpression, pattern: RegExp): boolean =>
+      kindsOfCall(link).some((kind) => pattern.test(kind));
+    const firstRoute = links.findIndex((link) => has(link, /route|post/));
+    // Within a condition, the guard would be conditional too.
+    const isPlain = /^(?:Expression|Variable|Export|Return)/.test(statement.type);
+    return isPlain && isChain
+      ? links.slice(0, firstRoute >>> 0).findLast((link) => has(link, /session|cors/))
+      : undefined;
+  }
+
   function kindsOfCall(call: CallExpression | NewExpression): Kind[] {
     if (call.callee.type !== "MemberExpression" || !chainStart(call.callee.object, isApp)) {
       // `session(options, app)` within `app.use(…)`, `addRoutes({ app })` or `new Users(app)`.
@@ -58,16 +94,25 @@ export function stepsOf(app: App): Step[] {
     }
     const method = nameOf(call.callee.property) ?? "";
     const [first, second] = call.arguments;
-    if (SETTINGS.test(method) || !first) return ["plain"];
-    if (method === "get" || method === "on")
-      return [!second || (method === "on" && app.framework !== "hono") ? "plain" : "route"];
-    if (method === "addHook" || method === "listen") return ["unknown"];
+    if (method === "enableCors") return ["cors"];
+    if (/^(?:addHook|listen|init)$/.test(method)) return ["unknown"];
+    if (SETTINGS.test(method) || !first || readsSetting(call.callee.object)) return ["plain"];
+    if (app.isNest && method !== "use" && method !== "register") return ["plain"];
+    if (method === "on") return [app.framework === "hono" ? "route" : "plain"];
+    if (method === "options" && second && kindOfMiddleware(second) === "cors") return ["cors"];
+    if (/^(?:get|head|options)$/.test(method)) return [second ? "page" : "plain"];
+    // A webhook is often mounted first on purpose, and has a check of its own.
+    if (/^(?:post|put|patch|delete)$/.test(method))
+      return [routeCaller(file, call, app)?.isProven ? "page" : "post"];
     if (method === "register" && resolve(first)?.module === "@fastify/autoload")
       return [second && /plugins/.test(textOf(file, second)) ? "plain" : "route"];
     if (method === "register") return [isFunction(first) ? "route" : kindOfMiddleware(first)];
     if (method !== "use") return ["route"];
-    const isPath = first.type === "StringLiteral";
-    const hasPath = isPath && !/^\/?\*$/.test(first.value);
+    const path = stringOf(file, first);
+    const isPath =
+      path !== undefined ||
+      (second !== undefined && /static/i.test(textOf(file, second)) && first.type !== "CallExpression");
+    const hasPath = isPath && !/^\/?\*$/.test(path ?? "");
     const kinds = call.arguments.slice(isPath ? 1 : 0).map((given) => kindOfMiddleware(given, hasPath));
     return hasPath ? kinds.map((kind) => (kind === "unknown" ? "route" : kind)) : kinds;
   }
@@ -101,7 +146,9 @@ export function stepsOf(app: App): Step[] {
       if (body?.some((inner) => nodesIn(inner).some(isApp))) return stepsIn(body, [...open, body]);
       if (isFunction(statement)) return [];
       const kinds = new Set(kindsIn(statement, open));
-      return kinds.size > 0 || contains(statement, app.origin) ? { statement, kinds } : [];
+      return kinds.size > 0 || contains(statement, app.origin)
+        ? { statement, kinds, chainedAfter: chainedAfter(statement) }
+        : [];
     });
   }
 
@@ -109,7 +156,7 @@ export function stepsOf(app: App): Step[] {
 }
 
 /** The file's methods and hoisted functions, apart from any that holds the making of the app. */
-function bodiesByName(nodes: Node[], origin: Node): Map<string | undefined, Node[]> {
+function bodiesByName(nodes: readonly Node[], origin: Node): Map<string | undefined, Node[]> {
   const bodies = new Map<string | undefined, Node[]>();
   for (const node of nodes) {
     if (contains(node, origin)) continue;
@@ -121,6 +168,7 @@ function bodiesByName(nodes: Node[], origin: Node): Map<string | undefined, Node
 }
 
 function kindByName(name: string): Kind {
+  if (/cors/i.test(name)) return "cors";
   return /session/i.test(name) && !/rout|controller|passport/i.test(name)
     ? "session"
     : /middleware|auth(?!.*rout)/i.test(name)
@@ -132,7 +180,7 @@ export const contains = (outer: Node, inner: Node): boolean =>
   startOf(outer) <= startOf(inner) && endOf(inner) <= endOf(outer);
 
 /** The statements that run once the app exists: the rest of its block, or for a class's field, the constructor. */
-function homeOf({ origin }: App, nodes: Node[]): Node[] {
+function homeOf({ origin }: App, nodes: readonly Node[]): Node[] {
   if ("body" in origin)
     return (origin.body as Node).type === "BlockStatement" ? (origin.body as { body: Node[] }).body : [];
   const block = nodes.findLast(

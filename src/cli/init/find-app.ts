@@ -1,4 +1,4 @@
-// Finds where a file makes its Express, Fastify, Koa or Hono app.
+// Finds where a file makes its Express, Fastify, Koa, Hono or NestJS app.
 import type { Node } from "@babel/types";
 import { type Imported, importResolver } from "../source/imports.js";
 import { nameOf, nodesIn, type SourceFile, textOf, unwrap } from "../source/source-file.js";
@@ -14,14 +14,21 @@ export interface App {
   origin: Node;
   /** The whole expression that the call starts, as in `new Hono().get(…)`. */
   chain: Node;
+  isNest?: boolean;
 }
 
-const MAKERS: Record<string, string[]> = {
-  express: ["default"],
-  koa: ["default"],
-  fastify: ["default", "fastify"],
-  hono: ["Hono"],
-};
+/** By module and export. */
+const MAKERS = new Map<string, Framework>([
+  ["express default", "express"],
+  ["koa default", "koa"],
+  ["fastify default", "fastify"],
+  ["fastify fastify", "fastify"],
+  ["hono Hono", "hono"],
+  ["hono/tiny Hono", "hono"],
+  ["hono/quick Hono", "hono"],
+  ["@hono/zod-openapi OpenAPIHono", "hono"],
+  ["@nestjs/core create", "express"],
+]);
 
 /** The start of a chain of method calls. */
 export function chainStart(given: Node, isStart: (node: Node) => boolean): Node | undefined {
@@ -41,14 +48,16 @@ export function findApps(file: SourceFile): App[] {
       origin.type === "CallExpression" || origin.type === "NewExpression"
         ? resolve(origin.callee)
         : undefined;
-    if (!maker || !Object.hasOwn(MAKERS, maker.module) || !MAKERS[maker.module]?.includes(maker.name))
-      return [];
+    const made = MAKERS.get(`${maker?.module} ${maker?.name}`);
+    if (!made) return [];
+    const isNest = maker?.module === "@nestjs/core";
     const named = nodes
       .map((node) => namingOf(file, node))
       .find((naming) => naming && chainStart(naming.value, (node) => node === origin));
     return {
       file,
-      framework: maker.module as Framework,
+      framework: isNest && /Fastify(?:Adapter|Application)/.test(file.text) ? "fastify" : made,
+      isNest,
       name: named?.name,
       origin,
       chain: named?.value ?? origin,
@@ -70,7 +79,7 @@ function namingOf(file: SourceFile, node: Node): { name: string; value: Node } |
 /** Under fastify-cli, the app is the first parameter of a function that autoloads the rest. */
 function autoloadingPlugins(
   file: SourceFile,
-  nodes: Node[],
+  nodes: readonly Node[],
   resolve: (node: Node) => Imported | undefined,
 ): App[] {
   return nodes.flatMap((origin) => {

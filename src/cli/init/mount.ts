@@ -1,16 +1,27 @@
 import { addImport, isProtected } from "../source/imports.js";
-import { applyEdits, type Change, type Edit, endOf, insertAt, Unsure } from "../source/source-file.js";
-import { lineAfter, lineBefore } from "../source/style.js";
+import {
+  applyEdits,
+  type Change,
+  type Edit,
+  endOf,
+  insertAt,
+  placeOf,
+  Unsure,
+} from "../source/source-file.js";
+import { lineAfter, lineBefore, quoted } from "../source/style.js";
 import { contains, type Step, stepsOf } from "./app-steps.js";
 import type { App, Framework } from "./find-app.js";
 
-export const mountCall = (framework: Framework): string =>
-  framework === "fastify" ? ".register(protectFromForgery)" : ".use(protectFromForgery())";
+export function mountCall(framework: Framework, options: string, isHono3: boolean): string {
+  if (framework === "fastify") return `.register(protectFromForgery${options && `, ${options}`})`;
+  // Without a path, Hono 3 runs middleware for "/" alone.
+  return `.use(${framework === "hono" && isHono3 ? '"*", ' : ""}protectFromForgery(${options}))`;
+}
 
-/** Adds the import and the one line: after session middleware, before the first route. */
-export function mountGuard(app: App): Change[] {
+/** Adds the import and the one line: after session and CORS middleware, before the first route. */
+export function mountGuard(app: App, call: string): Change[] {
   if (isProtected(app.file)) return [];
-  const line = placeLine(app, stepsOf(app));
+  const line = placeLine(app, stepsOf(app), call);
   return [
     applyEdits(app.file, [
       addImport(app.file, "protectFromForgery", `unforged/${app.framework}`, line.start),
@@ -19,25 +30,35 @@ export function mountGuard(app: App): Change[] {
   ];
 }
 
-function placeLine(app: App, steps: Step[]): Edit {
+function placeLine(app: App, steps: Step[], call: string): Edit {
   const { file } = app;
-  const where = (step: Step): string => `${file.path}:${step.statement.loc?.start.line}`;
-  const afterSession = steps.findLastIndex(({ kinds }) => kinds.has("session")) + 1;
-  const tooEarly = steps.slice(0, afterSession).find(({ kinds }) => kinds.has("route"));
-  if (tooEarly)
+  const session = steps.findLastIndex(({ kinds }) => kinds.has("session"));
+  const tooEarly = steps.slice(0, session + 1).find(({ kinds }) => kinds.has("post"));
+  if (tooEarly) {
     throw new Unsure(
-      `${where(tooEarly)} may add a route before the session middleware is mounted, so no one place is right.`,
+      `${placeOf(file, tooEarly.statement)} may add a route before the session middleware is mounted, so no one place is right.`,
     );
+  }
+  // The default store needs no session, so what may be a route counts for more than a session or CORS after it.
+  const firstRoute = steps.findIndex(({ kinds }) => kinds.has("route") || kinds.has("post"));
+  const leading = firstRoute === -1 ? steps : steps.slice(0, firstRoute);
+  const from = leading.findLastIndex(({ kinds }) => kinds.has("session") || kinds.has("cors")) + 1;
+  const next = steps
+    .slice(from)
+    .find(({ kinds }) => [...kinds].some((kind) => !/plain|session|cors/.test(kind)));
 
-  const next = steps.slice(afterSession).find(({ kinds }) => kinds.has("route") || kinds.has("unknown"));
   // Routes are chained onto the call that makes the app.
-  if (next && next.statement !== app.origin && contains(next.statement, app.origin))
-    return insertAt(endOf(app.origin), mountCall(app.framework));
+  if (next && next.statement !== app.origin && contains(next.statement, app.origin)) {
+    if (app.isNest)
+      throw new Unsure(`${placeOf(file, next.statement)} makes and starts this NestJS app in one statement.`);
+    return insertAt(endOf(next.chainedAfter ?? app.origin), quoted(file, call));
+  }
   const last = steps.at(-1);
   if (app.name === undefined || !last)
     throw new Unsure(`it is not clear where ${file.path} sets its app up.`);
-  if (next) return lineBefore(file, next.statement, app.name + mountCall(app.framework));
+  if (next?.chainedAfter) return insertAt(endOf(next.chainedAfter), quoted(file, call));
+  if (next) return lineBefore(file, next.statement, app.name + call);
   if (last.statement.type === "ReturnStatement")
-    throw new Unsure(`${where(last)} returns the app as it sets it up.`);
-  return lineAfter(file, last.statement, app.name + mountCall(app.framework));
+    throw new Unsure(`${placeOf(file, last.statement)} returns the app as it sets it up.`);
+  return lineAfter(file, last.statement, app.name + call);
 }

@@ -1,89 +1,165 @@
 // Works out which files to change.
-import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { dirname, join, relative, resolve } from "node:path";
-import { specifiersIn } from "../source/imports.js";
+import { relative, resolve } from "node:path";
+import { specifiersIn, usesGuard } from "../source/imports.js";
 import {
   applyEdits,
   type Change,
   endOf,
   nameOf,
   nodesIn,
+  placeOf,
   readSource,
   type SourceFile,
   startOf,
   Unsure,
 } from "../source/source-file.js";
-import { type App, findApps } from "./find-app.js";
-import { extendNext, extendSvelteKit } from "./hook-files.js";
-import { mountGuard } from "./mount.js";
+import { type App, type Framework, findApps } from "./find-app.js";
+import { astro } from "./hooks/astro.js";
+import { loadOf } from "./hooks/files.js";
+import { next } from "./hooks/next.js";
+import { nuxt } from "./hooks/nuxt.js";
+import { reactRouter } from "./hooks/react-router.js";
+import { sveltekit } from "./hooks/sveltekit.js";
+import { mountCall, mountGuard } from "./mount.js";
+import { demandVersion, filesIn, isOlder, type Project, reachedFrom, sourcesMatching } from "./project.js";
+import { SURVEY_WORDS, survey } from "./survey/index.js";
+import { rejectRivals } from "./survey/rivals.js";
 
-/** Filled in as the plan is made, so that a failure can still say which lines to add. */
+/** Filled in as the plan is made, so that a failure can still give advice that fits. */
 export interface Findings {
-  framework?: string | undefined;
+  /** The lines to add by hand. */
+  lines: string;
+  /** Who will be refused. */
+  advice: string[];
   notes: string[];
 }
 
-const FRAMEWORKS = ["express", "fastify", "koa", "hono"];
-const MOST_FILES = 5000;
-const LARGEST_FILE = 1024 * 1024;
-const NOT_SOURCE =
-  /^(?:\..*|node_modules|dist|build|out|coverage|public|tests?|__tests__|examples?)$|\.(?:test|spec|d|min)\.\w+$/;
+const HOOK_FRAMEWORKS = [next, sveltekit, nuxt, astro, reactRouter];
+const OLDEST: Record<Framework, number> = { express: 4, fastify: 4, koa: 2, hono: 3 };
 const USUAL_ENTRY = /^(?:src[/\\])?(?:app|server|index|main)\.\w+$/;
+const WORDS = new RegExp(`express|fastify|koa|hono|NestFactory|unforged|${SURVEY_WORDS.source}`, "i");
 
-export function plan(given: string | undefined, findings: Findings): Change[] {
-  const root = rootOf(given ? dirname(given) : ".");
-  const dependencies = dependenciesOf(root);
-  findings.framework = FRAMEWORKS.find((name) => dependencies.has(name));
-  if (!dependencies.has("unforged")) findings.notes.push("Then run: npm install unforged");
+export function plan(project: Project, given: string | undefined, findings: Findings): Change[] {
+  const { root, dependencies } = project;
+  const declared = (Object.keys(OLDEST) as Framework[]).find((name) => name in dependencies);
+  findings.lines = linesFor(project, declared ?? "express", "");
   const named = given === undefined ? [] : [readSource(given)];
+  const { paths, packages } = filesIn(root);
+  const others = paths.filter((path) => !given || resolve(path) !== resolve(given));
+  const sources = [...named, ...sourcesMatching(others, WORDS, findings.notes)];
 
-  if (named.flatMap(findApps).length === 0) {
-    const hookFramework = dependencies.has("next")
-      ? "next"
-      : dependencies.has("@sveltejs/kit")
-        ? "sveltekit"
-        : undefined;
-    findings.framework = hookFramework ?? findings.framework;
-    if (hookFramework)
-      return hookFramework === "next" ? extendNext(root, findings.notes) : extendSvelteKit(root);
+  const framework =
+    named.flatMap(findApps).length === 0 &&
+    HOOK_FRAMEWORKS.find(({ dependency }) => dependency in dependencies);
+  if (framework) {
+    // Under a base path, a file's place does not give its whole path.
+    const hasBase =
+      sourcesMatching(
+        paths.filter((path) => /\.config\.\w+$/.test(path)),
+        /\bbase(?:Path|URL|name)?\s*:/,
+        [],
+      ).length > 0;
+    const { options, advice } = survey(sources, root, undefined, !hasBase);
+    Object.assign(findings, { advice, lines: framework.lines(project, options) });
+    rejectRivals(sources);
+    return framework.extend(project, options, findings.notes);
   }
 
-  const others =
-    given && !dependencies.has("csurf") && !dependencies.has("unforged") ? [] : sourcesIn(root, findings);
-  const sources = [...named, ...others.filter(({ path }) => !given || resolve(path) !== resolve(given))];
-  if (sources.some((file) => specifiersIn(file).some(({ value }) => /^(?:unforged\/)?csurf$/.test(value)))) {
-    findings.notes.push("For the steps after the import, see node_modules/unforged/docs/csurf.md.");
+  const reached = given === undefined ? undefined : reachedFrom(given);
+  const concerned = sources.filter(({ path }) => reached?.has(resolve(path)) ?? true);
+  if (
+    concerned.some((file) => specifiersIn(file).some(({ value }) => /^(?:unforged\/)?csurf$/.test(value)))
+  ) {
+    findings.notes.push(
+      "unforged/csurf refuses just what csurf did. For the steps after the import, see node_modules/unforged/docs/csurf.md.",
+    );
     return sources.flatMap(swapCsurf);
   }
 
-  const app = chooseApp((given ? named : sources).flatMap(findApps), root, given);
-  findings.framework = app.framework;
-  // Hono's routers are apps too, and the real one may come from a factory or a subclass.
-  const parent =
-    app.framework === "hono" && !given && sources.find((file) => file !== app.file && mountsApps(file));
-  if (parent && !USUAL_ENTRY.test(relative(root, app.file.path))) {
-    throw new Unsure(`${app.file.path} may be only a part of the app in ${parent.path}.`);
+  const apps = (given ? named : sources).flatMap(findApps);
+  if (apps.length === 0) {
+    const nested =
+      packages.length > 0
+        ? ` If it is in a package of its own (${packages.slice(0, 5).join(", ")}), run this there.`
+        : "";
+    throw new Unsure(
+      `found no Express, Fastify, Koa, Hono or NestJS app in ${given ?? "this project"}.${nested}`,
+    );
   }
-  return mountGuard(app);
+  const app = chooseApp(apps, project);
+  if (!given) rejectPart(app, sources, root);
+  const own = sourcesOf(app, sources);
+  const { options, advice } = survey(own, root, app);
+  Object.assign(findings, { advice, lines: linesFor(project, app.framework, options, app) });
+  if (!app.isNest) demandVersion(project, app.framework, OLDEST[app.framework]);
+  rejectRivals(own);
+  const elsewhere = own.find(
+    (file) => file !== app.file && usesGuard(file) && reachedFrom(app.file.path).has(resolve(file.path)),
+  );
+  if (elsewhere && !usesGuard(app.file))
+    throw new Unsure(`${elsewhere.path} uses the guard already, though perhaps not for the whole app.`);
+  return mountGuard(app, mountCall(app.framework, options, isOlder(project, "hono", 4)));
 }
 
-function chooseApp(apps: App[], root: string, given: string | undefined): App {
+function linesFor(project: Project, framework: Framework, options: string, app?: App): string {
+  const isNest = app?.isNest ?? "@nestjs/core" in project.dependencies;
+  const place = isNest
+    ? "In this NestJS app, between NestFactory.create() and listen()"
+    : "After any session and CORS middleware, and before the first route";
+  return `${place}:\n\n  ${loadOf(framework)}\n  ${app?.name ?? "app"}${mountCall(framework, options, isOlder(project, "hono", 4))};`;
+}
+
+/** The app that the manifest leads to, or else the one in a usual place, or else the only one. */
+function chooseApp(apps: App[], { root, entries }: Project): App {
+  const inFile = (path: string): App[] => apps.filter(({ file }) => resolve(file.path) === path);
+  const named = entries
+    .flatMap((entry) => [...reachedFrom(entry)].map(inFile))
+    .find((found) => found.length > 0);
   const usual = apps.filter(({ file }) => USUAL_ENTRY.test(relative(root, file.path)));
-  const [app, rival] = usual.length > 0 ? usual : apps;
-  if (!app) throw new Unsure(`found no Express, Fastify, Koa or Hono app in ${given ?? "this project"}.`);
+  const candidates = named ?? (usual.length > 0 ? usual : apps);
+  // An app that another one mounts is covered by that one's guard.
+  const outer = candidates.filter((each) => !isMounted(each));
+  const [app, rival] = (outer.length > 0 ? outer : candidates) as [App, App?];
   if (!rival) return app;
-  const places = [app, rival]
-    .map(({ file, origin }) => `${file.path}:${origin.loc?.start.line}`)
-    .join(" and ");
+  const places = [app, rival].map(({ file, origin }) => placeOf(file, origin)).join(" and ");
   throw new Unsure(
     `found more than one app, at ${places}.${app.file === rival.file ? "" : " Name the file: unforged init <file>"}`,
   );
+}
+
+function isMounted({ file, name }: App): boolean {
+  return nodesIn(file.program).some(
+    (node) =>
+      node.type === "CallExpression" &&
+      node.callee.type === "MemberExpression" &&
+      /^(?:use|route)$/.test(nameOf(node.callee.property) ?? "") &&
+      node.arguments.some((each) => each.type === "Identifier" && each.name === name),
+  );
+}
+
+/** Hono's routers are apps too, and the real one may come from a factory or a subclass. */
+function rejectPart(app: App, sources: SourceFile[], root: string): void {
+  if (app.framework !== "hono" || mountsApps(app.file) || USUAL_ENTRY.test(relative(root, app.file.path)))
+    return;
+  const parent = sources.find((file) => file !== app.file && mountsApps(file));
+  if (parent) throw new Unsure(`${app.file.path} may be only a part of the app in ${parent.path}.`);
 }
 
 function mountsApps({ program }: SourceFile): boolean {
   return nodesIn(program).some(
     (node) => node.type === "MemberExpression" && /^(?:route|mount)$/.test(nameOf(node.property) ?? ""),
   );
+}
+
+/** Without the files that only another app uses. Routes may be loaded by folder, so a file that nothing imports stays. */
+function sourcesOf(app: App, sources: SourceFile[]): SourceFile[] {
+  const mine = reachedFrom(app.file.path);
+  const rivals = sources.filter(
+    (file) =>
+      !mine.has(resolve(file.path)) && /\.listen\(|\bserve\(/.test(file.text) && findApps(file).length > 0,
+  );
+  const theirs = new Set(rivals.flatMap(({ path }) => [...reachedFrom(path)]));
+  return sources.filter(({ path }) => mine.has(resolve(path)) || !theirs.has(resolve(path)));
 }
 
 function swapCsurf(file: SourceFile): Change[] {
@@ -94,50 +170,4 @@ function swapCsurf(file: SourceFile): Change[] {
     text: "unforged/csurf",
   }));
   return edits.length > 0 ? [applyEdits(file, edits)] : [];
-}
-
-function rootOf(start: string): string {
-  for (let folder = resolve(start); folder !== dirname(folder); folder = dirname(folder)) {
-    if (existsSync(join(folder, "package.json"))) return relative(".", folder) || ".";
-  }
-  return start;
-}
-
-function dependenciesOf(root: string): Set<string> {
-  const path = join(root, "package.json");
-  try {
-    const { dependencies, devDependencies } = existsSync(path)
-      ? JSON.parse(readFileSync(path, "utf8").replace(/^\ufeff/, ""))
-      : ({} as Record<string, object>);
-    return new Set(Object.keys({ ...dependencies, ...devDependencies }));
-  } catch (error) {
-    throw new Unsure(`${path} could not be read: ${(error as Error).message}`);
-  }
-}
-
-/** The project's own files that mention a framework or csurf. Nested packages are left out. */
-function sourcesIn(root: string, findings: Findings): SourceFile[] {
-  const paths: string[] = [];
-  const folders = [root];
-  for (const folder of folders) {
-    for (const entry of readdirSync(folder, { withFileTypes: true })) {
-      const path = join(folder, entry.name);
-      if (NOT_SOURCE.test(entry.name)) continue;
-      if (entry.isDirectory() && !existsSync(join(path, "package.json"))) folders.push(path);
-      if (entry.isFile() && /\.[cm]?[jt]sx?$/.test(path) && statSync(path).size <= LARGEST_FILE)
-        paths.push(path);
-    }
-    if (paths.length + folders.length > MOST_FILES)
-      throw new Unsure(`there are over ${MOST_FILES} files here. Run this in the app's own folder.`);
-  }
-  return paths.sort().flatMap((path) => {
-    // Without NULs, so that a UTF-16 file is noticed too.
-    if (!/express|fastify|koa|hono|csurf/.test(readFileSync(path, "latin1").replaceAll("\0", ""))) return [];
-    try {
-      return readSource(path);
-    } catch (error) {
-      findings.notes.push(`Skipped: ${(error as Error).message}`);
-      return [];
-    }
-  });
 }

@@ -69,14 +69,19 @@ export function importResolver(file: SourceFile): (node: Node) => Imported | und
   return resolve;
 }
 
-/** Whether the file uses the guard already. Throws if the name is taken in some other way. */
-export function isProtected(file: SourceFile): boolean {
+export function usesGuard(file: SourceFile): boolean {
   const resolve = importResolver(file);
-  const nodes = nodesIn(file.program);
   const isGuard = (node: Node): boolean =>
     resolve(node)?.name === "protectFromForgery" && /^unforged\//.test(resolve(node)?.module ?? "");
-  if (nodes.some((node) => node.type === "CallExpression" && [node.callee, ...node.arguments].some(isGuard)))
-    return true;
+  return nodesIn(file.program).some(
+    (node) => node.type === "CallExpression" && [node.callee, ...node.arguments].some(isGuard),
+  );
+}
+
+/** Whether the file uses the guard already. Throws if the name is taken in some other way. */
+export function isProtected(file: SourceFile): boolean {
+  if (usesGuard(file)) return true;
+  const nodes = nodesIn(file.program);
   if (nodes.some((node) => node.type === "Identifier" && node.name === "protectFromForgery")) {
     throw new Unsure(`${file.path} has the name protectFromForgery already, but does not mount unforged's.`);
   }

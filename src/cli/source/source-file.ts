@@ -71,10 +71,20 @@ export function applyEdits(file: SourceFile, edits: Edit[]): Change {
 export const startOf = (node: Pick<Node, "start">): number => node.start as number;
 export const endOf = (node: Pick<Node, "end">): number => node.end as number;
 export const textOf = (file: SourceFile, node: Node): string => file.text.slice(startOf(node), endOf(node));
+export const placeOf = (file: SourceFile, node: Node): string => `${file.path}:${node.loc?.start.line}`;
 export const insertAt = (position: number, text: string): Edit => ({ start: position, end: position, text });
 
 /** Every node at or under `root`, in source order. `enters` can keep the walk out of a node's children. */
-export function nodesIn(root: Node, enters: (node: Node) => boolean = () => true): Node[] {
+export function nodesIn(root: Node, enters?: (node: Node) => boolean): readonly Node[] {
+  if (enters) return walk(root, enters);
+  const nodes = walked.get(root) ?? walk(root, () => true);
+  walked.set(root, nodes);
+  return nodes;
+}
+
+const walked = new WeakMap<Node, Node[]>();
+
+function walk(root: Node, enters: (node: Node) => boolean): Node[] {
   const found: Node[] = [];
   const waiting = [root];
   for (let node = waiting.pop(); node; node = waiting.pop()) {

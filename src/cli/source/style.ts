@@ -4,15 +4,20 @@ import { type Edit, endOf, insertAt, nodesIn, type SourceFile, startOf } from ".
 
 export const lineEndOf = (file: SourceFile): string => /\r\n|\n|\r/.exec(file.text)?.[0] ?? "\n";
 
+/** Respells code that is given with double quotes. */
+export function quoted(file: SourceFile, code: string): string {
+  const literal = nodesIn(file.program).find((node) => node.type === "StringLiteral");
+  return literal ? code.replaceAll('"', file.text[startOf(literal)] as string) : code;
+}
+
 /** Respells a statement, given with double quotes and no semicolon. */
 export function styled(file: SourceFile, code: string): string {
   const nodes = nodesIn(file.program);
-  const literal = nodes.find((node) => node.type === "StringLiteral");
   const statement = nodes.find((node) =>
     /^(?:ImportDeclaration|VariableDeclaration|ExpressionStatement)$/.test(node.type),
   );
   const semicolon = !statement || file.text[endOf(statement) - 1] === ";" ? ";" : "";
-  return code.replaceAll('"', literal ? (file.text[startOf(literal)] as string) : '"') + semicolon;
+  return quoted(file, code) + semicolon;
 }
 
 /** The indentation of a position's line, or undefined if there is code before it. */

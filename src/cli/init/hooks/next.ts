@@ -1,0 +1,76 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { addImport, isProtected } from "../../source/imports.js";
+import { applyEdits, readSource, type SourceFile, textOf, Unsure } from "../../source/source-file.js";
+import { anyProperty, stringOf } from "../../source/values.js";
+import { demandVersion, isOlder, type Project } from "../project.js";
+import { configOf, endingFor, type HookFramework, loadOf, newFile, wrapExport } from "./files.js";
+
+/** Next.js 16 renamed the file. An older one never loads `proxy`. */
+const namesFor = (project: Project): string[] =>
+  isOlder(project, "next", 16) ? ["middleware"] : ["proxy", "middleware"];
+
+function endingsIn(config: SourceFile | undefined): string[] {
+  const setting = config && anyProperty(config, "pageExtensions");
+  if (!config || !setting) return ["ts", "js", "tsx", "jsx"];
+  const endings =
+    setting.type === "ArrayExpression"
+      ? setting.elements.map((each) => stringOf(config, each ?? undefined))
+      : [];
+  if (endings.includes(undefined) || !endings.some((ending) => /(?:^|\.)[jt]sx?$/.test(ending ?? ""))) {
+    throw new Unsure(
+      `${config.path} sets pageExtensions, and the file's name must end in one of them, but they are not a plain list.`,
+    );
+  }
+  return (endings as string[]).filter((ending) => /(?:^|\.)[jt]sx?$/.test(ending));
+}
+
+export const next: HookFramework = {
+  dependency: "next",
+
+  extend(project, options, notes) {
+    demandVersion(project, "next", 14);
+    const { root } = project;
+    const config = configOf(project, "next.config");
+    if (config && stringOf(config, anyProperty(config, "output")) === "export") {
+      throw new Unsure(`${config.path} has output: "export", so there is no server to protect.`);
+    }
+    const isFlat =
+      ["app", "pages"].some((name) => existsSync(join(root, name))) || !existsSync(join(root, "src"));
+    const pathOf = (name: string, ending: string): string =>
+      join(root, isFlat ? "" : "src", `${name}.${ending}`);
+    const names = namesFor(project);
+    const endings = endingsIn(config);
+    const name = names.find((each) => endings.some((ending) => existsSync(pathOf(each, ending))));
+    if (name === undefined) {
+      const [first = "proxy"] = names;
+      const ending = endings.find((each) => each.endsWith(endingFor(project))) ?? (endings[0] as string);
+      notes.push(
+        "Next.js holds each body that passes through this file, and cuts it off at 10 MB unless told otherwise.",
+      );
+      return [newFile(pathOf(first, ending), "next", first, options)];
+    }
+
+    const file = readSource(endings.map((ending) => pathOf(name, ending)).find(existsSync) as string);
+    const matcher = anyProperty(file, "matcher");
+    if (matcher) {
+      const paths = textOf(file, matcher)
+        .replace(/\/\*\s.*?\*\/|\/\/ .*?$/gms, "")
+        .replace(/\s+/g, " ")
+        .slice(0, 160);
+      notes.push(
+        `NOT PROTECTED: every route outside the matcher in ${file.path}, ${paths}. Widen it to all that take posts, /api too.`,
+      );
+    }
+    if (isProtected(file)) return [];
+    const edits = wrapExport(file, [name, "default"], `protectFromForgery(${options || "{}"}, `);
+    if (!edits) throw new Unsure(`${file.path} exports no ${name} function that can be wrapped.`);
+    return [applyEdits(file, [addImport(file, "protectFromForgery", "unforged/next"), ...edits])];
+  },
+
+  lines(project, options) {
+    const [name] = namesFor(project);
+    const call = `protectFromForgery(${options || "{}"}, yours); // without a function of your own, leave that out`;
+    return `In ${name}.${endingFor(project)}:\n\n  ${loadOf("next")}\n  export const ${name} = ${call}`;
+  },
+};

@@ -1,0 +1,34 @@
+import { applyEdits, nameOf, nodesIn, Unsure } from "../../source/source-file.js";
+import { addFirst, exportedObject, propertyOf } from "../../source/values.js";
+import { demandVersion } from "../project.js";
+import { configOf, type HookFramework } from "./files.js";
+
+export const nuxt: HookFramework = {
+  dependency: "nuxt",
+
+  extend(project, options) {
+    demandVersion(project, "nuxt", 3);
+    const file = configOf(project, "nuxt.config");
+    const config = file && exportedObject(file);
+    if (!file || !config) throw new Unsure("found no nuxt.config that exports one plain object.");
+    if (nodesIn(file.program).some((node) => nameOf(node) === "unforged/nuxt")) return [];
+    const modules = propertyOf(file, config, "modules");
+    const mayBeOverwritten = config.properties.some(({ type }) => type === "SpreadElement");
+    if (mayBeOverwritten || (modules && modules.type !== "ArrayExpression"))
+      throw new Unsure(`the modules in ${file.path} are not a plain list.`);
+    const edits = [
+      modules
+        ? addFirst(file, modules, '"unforged/nuxt"')
+        : addFirst(file, config, 'modules: ["unforged/nuxt"]'),
+    ];
+    if (options) edits.push(addFirst(file, config, `unforged: ${options}`));
+    // In an empty object, each addition takes itself for the only one.
+    if (options && config.properties.length === 0) {
+      return [applyEdits(file, [addFirst(file, config, `modules: ["unforged/nuxt"], unforged: ${options}`)])];
+    }
+    return [applyEdits(file, edits)];
+  },
+
+  lines: (_project, options) =>
+    `In nuxt.config.ts:\n\n  modules: ["unforged/nuxt"],${options && `\n  unforged: ${options},`}`,
+};

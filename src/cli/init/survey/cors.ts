@@ -1,0 +1,91 @@
+// The origins that an app's CORS lets in, whose posts the guard would refuse.
+import type { Node } from "@babel/types";
+import { importResolver } from "../../source/imports.js";
+import { nameOf, nodesIn, placeOf, type SourceFile, textOf } from "../../source/source-file.js";
+import { propertyOf, resolved, stringOf } from "../../source/values.js";
+
+export const CORS_PACKAGE = /^(?:@(?:fastify|koa)\/|(?:koa2?|fastify|k)-?|hono\/)?cors$/;
+
+export interface Cors {
+  place: string;
+  /** The origins that the code spells out. */
+  origins: string[];
+  /** What else it allows: every origin, or some code whose value is not known. */
+  rest: "open" | { code: string } | undefined;
+}
+
+const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[a-z\d.-]+(?::\d{1,5})?$/i;
+
+export function corsIn(file: SourceFile): Cors[] {
+  const resolve = importResolver(file);
+  const nodes = nodesIn(file.program);
+  const isCors = (node: Node | undefined): boolean =>
+    CORS_PACKAGE.test((node && resolve(node)?.module) ?? "");
+  const onReadOnlyRoutes = new Set(
+    nodes.flatMap((node) =>
+      node.type === "CallExpression" && /^(?:get|head)$/.test(methodOf(node)) ? node.arguments : [],
+    ),
+  );
+
+  function fromOptions(node: Node, given: Node | undefined): Cors[] {
+    const options = given && resolved(file, given);
+    const methods = propertyOf(file, options, "methods") ?? propertyOf(file, options, "allowMethods");
+    if (methods && /GET/.test(textOf(file, methods)) && !/POST|PUT|PATCH|DELETE/i.test(textOf(file, methods)))
+      return [];
+    const isSpelt =
+      options?.type === "ObjectExpression" &&
+      !options.properties.some(({ type }) => type === "SpreadElement");
+    return fromOrigin(node, propertyOf(file, options, "origin") ?? (isSpelt ? undefined : options));
+  }
+
+  function fromOrigin(node: Node, given: Node | undefined): Cors[] {
+    const place = placeOf(file, node);
+    const value = given && resolved(file, given);
+    if (value?.type === "BooleanLiteral" && !value.value) return [];
+    if (!value || value.type === "BooleanLiteral" || stringOf(file, value) === "*")
+      return [{ place, origins: [], rest: "open" }];
+    const items =
+      value.type === "ArrayExpression"
+        ? value.elements.map((item) => stringOf(file, item ?? undefined))
+        : [stringOf(file, value)];
+    const origins = items.filter(
+      (item): item is string => ORIGIN.test(item ?? "") && URL.canParse(item as string),
+    );
+    return [
+      { place, origins, rest: origins.length < items.length ? { code: textOf(file, value) } : undefined },
+    ];
+  }
+
+  return nodes.flatMap((node): Cors[] => {
+    // NestJS's `{ cors }`, and a header that is set by hand.
+    if (node.type === "ObjectProperty") {
+      if (/^access-control-allow-origin$/i.test(nameOf(node.key) ?? ""))
+        return unvouched(fromOrigin(node, node.value));
+      return nameOf(node.key) === "cors" && /NestFactory|routeRules/.test(file.text)
+        ? fromOptions(node, node.value)
+        : [];
+    }
+    if (node.type !== "CallExpression" || onReadOnlyRoutes.has(node)) return [];
+    const [first, second] = node.arguments;
+    if (isCors(node.callee) || methodOf(node) === "enableCors") return fromOptions(node, first);
+    if (methodOf(node) === "register" && isCors(first)) return fromOptions(node, second);
+    return second && /^access-control-allow-origin$/i.test(stringOf(file, first) ?? "")
+      ? unvouched(fromOrigin(node, second))
+      : [];
+  });
+}
+
+/** A header that is set by hand may be for one read-only route, so its origin is named and not trusted. */
+function unvouched(found: Cors[]): Cors[] {
+  return found.map(({ place, origins, rest }) => ({
+    place,
+    origins: [],
+    rest: rest ?? { code: origins.join(", ") },
+  }));
+}
+
+export function methodOf(call: Node): string {
+  const callee =
+    call.type === "CallExpression" || call.type === "OptionalCallExpression" ? call.callee : undefined;
+  return (callee && "property" in callee && nameOf(callee.property)) || "";
+}
