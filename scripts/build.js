@@ -21,6 +21,9 @@ for (const file of readdirSync("dist/cjs", { recursive: true }).filter((name) =>
 }
 
 bundle("src/html/htmlparser.ts", "dist/cjs/html/htmlparser.js", { format: "cjs" });
+for (const format of ["esm", "cjs"]) {
+  bundle("src/guard/cookie-syntax.ts", `dist/${format}/guard/cookie-syntax.js`, { format });
+}
 
 // Browsers load these as they are, so each is one small file.
 const browser = { platform: "browser", minify: true };

@@ -1,7 +1,7 @@
 // Where csurf keeps its secret, in the same layout.
 import { createHmac } from "node:crypto";
-import { serialize } from "cookie";
 import type { Request, Response } from "express";
+import { serialize } from "../guard/cookie-syntax.js";
 import type { CsurfCookieOptions, CsurfOptions } from "./types.js";
 
 type Bag = Record<string, unknown>;

@@ -158,6 +158,7 @@ export async function respond({ method, url, header, chunks, csrf, session }) {
       ran: state.ran.includes(id),
       events: state.events.filter((event) => event.id === id),
       log: state.log,
+      ...JSON.parse(decodeURIComponent(header("x-state") ?? "{}")),
     });
   }
   state.ran.push(header("x-id"));

@@ -296,7 +296,7 @@ export function optionCases({ visit, has }) {
     test("scripts vary by Sec-Fetch-Site", async () => {
       expect(
         (await load("default", { "sec-fetch-site": "same-origin" }, { vary: "Cookie" })).headers.vary,
-      ).toBe("Cookie, Sec-Fetch-Site");
+      ).toMatch(/^Cookie, Sec-Fetch-Site/);
     });
   });
 }

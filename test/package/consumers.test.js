@@ -81,6 +81,31 @@ afterAll(() => rmSync(work, { recursive: true }));
 
 test("the tarball works in ESM and CommonJS", () => expectToWork(packed));
 
+test.each(["older", "newer"])(
+  "a plain install has no peer conflict with the %s majors",
+  async (age) => {
+    const { dependencies } = JSON.parse(
+      readFileSync(join(ROOT, "test/runtimes", age, "package.json"), "utf8"),
+    );
+    const peers = Object.entries(dependencies).filter(([name]) => name in manifest.peerDependencies);
+    const project = join(work, age);
+    mkdirSync(project);
+    writeFileSync(join(project, "package.json"), JSON.stringify({ dependencies: Object.fromEntries(peers) }));
+    await run(
+      project,
+      "npm",
+      "install",
+      "--prefer-offline",
+      "--no-audit",
+      "--package-lock-only",
+      "--strict-peer-deps",
+      tarball,
+    );
+    expect(readFileSync(join(project, "package-lock.json"), "utf8")).toContain("node_modules/unforged");
+  },
+  180_000,
+);
+
 test("publint and arethetypeswrong find nothing", { timeout: 120_000 }, async () => {
   expect(await run(work, bin("publint"), "run", tarball, "--strict")).not.toMatch(/Errors|Warnings/);
   expect(await run(work, bin("attw"), tarball, "--exclude-entrypoints", "client.min.js")).toContain(

@@ -1,47 +1,10 @@
-import {
-  chmodSync,
-  lstatSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-} from "node:fs";
-import { tmpdir } from "node:os";
+import { chmodSync, lstatSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import manifest from "../../package.json";
 import { unforged } from "../support/cli.js";
-import { writeFiles } from "../support/samples.js";
+import { ESM, expectChange, expectToGiveUp, project } from "../support/projects.js";
 
-function project(files, ...dependencies) {
-  const manifestText = JSON.stringify({
-    dependencies: Object.fromEntries(dependencies.map((name) => [name, "*"])),
-  });
-  const folder = writeFiles(mkdtempSync(join(tmpdir(), "init-")), { "package.json": manifestText, ...files });
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  return {
-    folder,
-    run: (...args) => unforged(folder, "init", ...args),
-    read: (name, encoding = "utf8") => readFileSync(join(folder, name), encoding),
-  };
-}
-
-/** In `files`, «text» is what init must add, and ‹text› what it must remove. */
-function expectChange(files, ...dependencies) {
-  const version = (drop) =>
-    Object.entries(files).map(([name, text]) => [name, text.replace(drop, "").replace(/[«»‹›]/g, "")]);
-  const { run, read } = project(
-    Object.fromEntries(version(/«.*?»/gs).filter(([, text]) => text)),
-    ...dependencies,
-  );
-  expect(run("--write")).toMatchObject({ status: 0, output: expect.stringContaining("Written.") });
-  expect(run("--write")).toMatchObject({ status: 0, output: expect.stringContaining("Nothing to do") });
-  for (const [name, text] of version(/‹.*?›/gs)) expect(read(name)).toBe(text);
-}
-
-const ESM = (framework) => `«import { protectFromForgery } from "unforged/${framework}";\n»`;
 const EXPRESS = `import express from "express";\n${ESM("express")}`;
 const USE = "app.use(protectFromForgery());";
 
@@ -251,17 +214,10 @@ test.each([
     /Move its origins/,
     "@sveltejs/kit",
   ],
-  [{ "proxy.js": 'export { auth as proxy } from "./auth";' }, /exports no proxy function/, "next"],
+  [{ "proxy.js": 'export * from "./auth";' }, /exports no proxy function/, "next"],
 ])(
   "when unsure it changes nothing, says why, and prints the lines %#",
-  (files, why, dependency = "express") => {
-    const { run, read, folder } = project(files, dependency);
-    const { status, output } = run("--write");
-    expect([status, output]).toEqual([1, expect.stringMatching(why)]);
-    expect(output).toContain('import { protectFromForgery } from "unforged/');
-    expect(readdirSync(folder).sort()).toEqual([...Object.keys(files), "package.json"].sort());
-    for (const [name, text] of Object.entries(files)) expect(read(name, null)).toEqual(Buffer.from(text));
-  },
+  (files, why, dependency) => void expectToGiveUp(files, why, dependency),
 );
 
 test("without --write it shows a diff and touches nothing", () => {

@@ -12,7 +12,7 @@ const MAY_IMPORT = {
   stores: ["options", "tokens", "#crypto"],
   guard: [...CORE, "cookie", "multipasta"],
   html: [...CORE, "htmlparser2"],
-  csurf: [...CORE, "cookie", "node:crypto", "node:buffer"],
+  csurf: [...CORE, "node:crypto", "node:buffer"],
   rails: [...CORE, "node:crypto", "node:buffer"],
   client: [],
   access: CORE,
@@ -28,7 +28,7 @@ const MAY_IMPORT = {
     "node:crypto",
   ],
   testing: ["html"],
-  adapters: [...CORE, "csurf", "access", "html", "node:buffer", "node:fs", "node:path", "cookie", "next"],
+  adapters: [...CORE, "csurf", "access", "html", "node:buffer", "node:fs", "node:path", "next"],
   "index.ts": CORE,
 };
 

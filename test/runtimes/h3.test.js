@@ -16,10 +16,13 @@ import { OLDER } from "./support.js";
 const version1 = createRequire(join(OLDER, "package.json"))("h3");
 const quiet = { onError: (error) => Object.assign(error, { unhandled: false }) };
 
-nodeConformance("h3 1", () =>
-  byProfile(
-    h3Apps(() => version1.createApp(quiet)).map(([name, app]) => [name, version1.toNodeListener(app)]),
-  ),
+nodeConformance(
+  "h3 1",
+  () =>
+    byProfile(
+      h3Apps(() => version1.createApp(quiet)).map(([name, app]) => [name, version1.toNodeListener(app)]),
+    ),
+  ["lazy-session"],
 );
 
 const page = (h3) => async (event) =>

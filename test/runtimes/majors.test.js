@@ -27,7 +27,7 @@ nodeConformance("Express 4.16", () => expressListener(older("express"), SESSIONS
   "http2",
 ]);
 nodeConformance("Koa 2", () => koaListener(older("koa")));
-nodeConformance("Fastify 4", () => fastifyListener(older("fastify")), ["session"]);
+nodeConformance("Fastify 4", () => fastifyListener(() => older("fastify")({ http2: true })), ["session"]);
 nodeConformance(
   "Hono 3",
   () => getRequestListener(honoApp(older("hono").Hono), { overrideGlobalObjects: false }),
@@ -62,9 +62,15 @@ describe("Next.js 15", () => {
   let start;
   beforeAll(async () => {
     const cwd = copyFixture("next", OLDER, ["app", "proxy.js"]);
-    // Node's runtime, as the app's log and stores must be the same in the middleware and in the routes.
-    const middleware =
-      'export { proxy as middleware } from "./proxy.js";\nexport const config = { runtime: "nodejs" };';
+    // The edge runtime shares no memory with the routes, so its log and events are handed on.
+    const middleware = `import { proxy } from "./proxy.js";
+      export function middleware(request, event) {
+        const { log, events } = globalThis.conformance;
+        const about = request.headers.get("x-about");
+        const state = { log, events: events.filter(({ id }) => id === about) };
+        if (about) request.headers.set("x-state", encodeURIComponent(JSON.stringify(state)));
+        return proxy(request, event);
+      }`;
     start = await buildNext(writeFiles(cwd, { "middleware.js": middleware }), {}, OLDER);
   });
   conformance("its middleware", () => start(), NEXT_LACKS);

@@ -99,11 +99,14 @@ export function kitRouteCases(start, newVisitor) {
     const load = (profile) =>
       send(server, { path: "/about", headers: { accept: "text/html", "x-profile": profile } });
     expect(await load("moved")).toMatchObject({ status: 301, cookies: [] });
-    expect(await load("movedOut")).toMatchObject({ status: 302, cookies: [expect.stringMatching(/^csrf=/)] });
+    expect(await load("movedOut")).toMatchObject({
+      status: 302,
+      cookies: [expect.stringMatching(/^(?:__Host-)?csrf=/)],
+    });
   });
 
   test("a remote form's token is found in its binary body, and a wrong one is refused", async () => {
-    const page = await newVisitor({ extraHTTPHeaders: { "x-profile": "token" } });
+    const page = await newVisitor({ extraHTTPHeaders: { "x-profile": "token", "x-scheme": "http" } });
     await page.goto(`http://127.0.0.1:${server.port}/account`);
     await page.waitForSelector("[data-live=true]");
     await page.fill("input:not([type=hidden])", "Vega");
@@ -155,7 +158,7 @@ export function kitRouteCases(start, newVisitor) {
     const old = (await visit("default")).text;
     expect(await visit("logout")).toMatchObject({
       status: 303,
-      cookies: [expect.stringMatching(/^csrf=.*HttpOnly/)],
+      cookies: [expect.stringMatching(/^(?:__Host-)?csrf=.*HttpOnly/)],
     });
     const statusWith = (token) => post("/token", { cookie: jar.header() }, { authenticity_token: token });
     expect([await statusWith(old), await statusWith((await visit("default")).text)]).toEqual([403, 200]);

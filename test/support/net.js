@@ -11,6 +11,7 @@ export async function tlsOptions() {
   certificate ??= await selfsigned.generate([{ name: "commonName", value: "app.test" }], {
     keyType: "ec",
     algorithm: "sha256",
+    extensions: [{ name: "subjectAltName", altNames: [{ type: 7, ip: "127.0.0.1" }] }],
   });
   return { key: certificate.private, cert: certificate.cert };
 }

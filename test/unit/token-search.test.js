@@ -45,6 +45,8 @@ test.each([
     { headers: { "content-type": ` ${FORM} ; a=b` }, body: Buffer.from(`authenticity_token=${token}`) },
     /^token$/,
   ],
+  ["SvelteKit 3's remote form", { body: { "authenticity_token/1a2b/save": token } }, /^token$/],
+  ["a longer name", { body: { authenticity_tokens: token, my_authenticity_token: token } }, /^token-missing/],
   ["a body parsed to null", { headers: { "content-type": FORM }, body: null }, /^token-missing: no token/],
   ["React's twelfth action", { body: { "12_authenticity_token": token } }, /^token$/],
   [

@@ -1,6 +1,7 @@
 import type { Access } from "../../access/types.js";
 import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../guard/types.js";
 import { misconfigured } from "../../options/checks.js";
+import { pathOf } from "../../policy/paths.js";
 import type { Route } from "../../policy/scope.js";
 import { fetchRule } from "./base/access.js";
 import { FetchExchange } from "./base/exchange.js";
@@ -31,7 +32,8 @@ const KEY = Symbol.for("unforged.csrf") as never;
 
 /** `url` is the page's, even when `request.url` is that of its `.data`. Before there was a `url`, the request's was. */
 function pageOf({ url, request }: RouteArguments): string {
-  return url ? url.pathname + url.search : targetOf(request);
+  const sent = targetOf(request);
+  return url && pathOf(sent).endsWith(".data") ? url.pathname + url.search : sent;
 }
 
 function routeOf(args: RouteArguments): Route {

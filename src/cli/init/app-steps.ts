@@ -1,9 +1,12 @@
 // Lists what a file does to its app, in the order it runs, and sorts each step by what it means for the guard.
+import { readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import type { CallExpression, NewExpression, Node } from "@babel/types";
 import { importResolver } from "../source/imports.js";
-import { endOf, nameOf, nodesIn, startOf, textOf, unwrap } from "../source/source-file.js";
+import { endOf, nameOf, nodesIn, type SourceFile, startOf, textOf, unwrap } from "../source/source-file.js";
 import { stringOf } from "../source/values.js";
 import { type App, chainStart } from "./find-app.js";
+import { fileAt, reachedFrom } from "./project.js";
 import { routeCaller } from "./survey/callers.js";
 import { CORS_PACKAGE, methodOf } from "./survey/cors.js";
 
@@ -53,8 +56,9 @@ export function stepsOf(app: App): Step[] {
     );
     if (value?.type === "VariableDeclarator" && value.init && depth < 3)
       return kindOfMiddleware(value.init, hasPath, depth + 1);
-    // The app's own module: only its name can tell, and at a path, `sessions` is the sign-in routes.
-    return hasPath ? "route" : kindByName(`${textOf(file, made)} ${imported?.module ?? ""}`);
+    // The app's own module: its name must tell, and at a path, `sessions` is the sign-in routes.
+    const kind = hasPath ? "route" : kindByName(`${textOf(file, made)} ${imported?.module ?? ""}`);
+    return kind === "route" && !hasPath && imported && addsNoRoute(file, imported.module) ? "unknown" : kind;
   }
 
   /** `app.get("env")`, on whose result the rest of a chain works. */
@@ -165,6 +169,14 @@ function bodiesByName(nodes: readonly Node[], origin: Node): Map<string | undefi
       bodies.set(`this.${nameOf(node.key)}`, node.body.body);
   }
   return bodies;
+}
+
+/** Whether a module of the app's own, and all that it imports, has nothing that could add a route. */
+function addsNoRoute(from: SourceFile, module: string): boolean {
+  const path = module.startsWith(".") && fileAt(join(dirname(from.path), module));
+  const routing =
+    /\bRouter\b|\.(?:post|put|patch|delete|all|route|use|register)\(|readdir|\bres\.(?:send|json|end)\(/;
+  return !!path && [...reachedFrom(path)].every((each) => !routing.test(readFileSync(each, "latin1")));
 }
 
 function kindByName(name: string): Kind {

@@ -43,25 +43,39 @@ export function chainStart(given: Node, isStart: (node: Node) => boolean): Node 
 export function findApps(file: SourceFile): App[] {
   const resolve = importResolver(file);
   const nodes = nodesIn(file.program);
+  function appAt(origin: Node, framework: Framework, isNest: boolean): App {
+    const named = nodes
+      .map((node) => namingOf(file, node))
+      .find((naming) => naming && chainStart(naming.value, (node) => node === origin));
+    return { file, framework, isNest, name: named?.name, origin, chain: named?.value ?? origin };
+  }
+
+  /** The named results of a function that does nothing but return this new app. */
+  function madeByFactory({ origin, framework }: App): App[] {
+    const factory = nodes.find((node) => {
+      const [only, more] = node.type === "FunctionDeclaration" ? node.body.body : [];
+      return !more && only?.type === "ReturnStatement" && only.argument === origin;
+    });
+    const name = factory?.type === "FunctionDeclaration" && nameOf(factory.id);
+    const calls = nodes.filter((node) => node.type === "CallExpression" && nameOf(node.callee) === name);
+    return calls.map((call) => appAt(call, framework, false)).filter((app) => app.name !== undefined);
+  }
+
   const apps = nodes.flatMap((origin) => {
-    const maker: Imported | undefined =
+    const maker =
       origin.type === "CallExpression" || origin.type === "NewExpression"
         ? resolve(origin.callee)
         : undefined;
     const made = MAKERS.get(`${maker?.module} ${maker?.name}`);
     if (!made) return [];
     const isNest = maker?.module === "@nestjs/core";
-    const named = nodes
-      .map((node) => namingOf(file, node))
-      .find((naming) => naming && chainStart(naming.value, (node) => node === origin));
-    return {
-      file,
-      framework: isNest && /Fastify(?:Adapter|Application)/.test(file.text) ? "fastify" : made,
-      isNest,
-      name: named?.name,
+    const app = appAt(
       origin,
-      chain: named?.value ?? origin,
-    };
+      isNest && /Fastify(?:Adapter|Application)/.test(file.text) ? "fastify" : made,
+      isNest,
+    );
+    const products = madeByFactory(app);
+    return products.length > 0 ? products : app;
   });
   return apps.length > 0 ? apps : autoloadingPlugins(file, nodes, resolve);
 }

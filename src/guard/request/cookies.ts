@@ -1,5 +1,4 @@
-// By the name that every version has: some bundlers resolve this to SvelteKit's older copy.
-import { parse } from "cookie";
+import { parse } from "../cookie-syntax.js";
 
 /** More copies of one cookie than a browser would send are not worth an HMAC each. */
 const MOST_COPIES = 8;

@@ -85,9 +85,9 @@ export class TokenCheck<Incoming> implements FieldSink {
   wants(name: string): boolean {
     const { param, readParam } = this.#rules;
     if (name === "_method") return true;
-    if (readParam || !name.endsWith(param)) return false;
-    // React's server actions send the field as `1_authenticity_token`.
-    return name === param || /^_?\d+_$/.test(name.slice(0, -param.length));
+    if (readParam || !name.includes(param)) return false;
+    // React's server actions send the field as `1_authenticity_token`, and SvelteKit 3 as `authenticity_token/<form>`.
+    return name === param || name.startsWith(`${param}/`) || name.replace(/^_?\d+_/, "") === param;
   }
 
   field(name: string, value: unknown): void {

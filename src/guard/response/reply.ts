@@ -1,6 +1,5 @@
-// By the name that every version has: some bundlers resolve this to SvelteKit's older copy.
-import { serialize } from "cookie";
 import type { CookieAttributes } from "../../stores/store.js";
+import { serialize } from "../cookie-syntax.js";
 import type { ForgeryError } from "../refusal/error.js";
 import type { Reporter } from "../refusal/reporter.js";
 import { type Head, keepPrivate } from "./head.js";

@@ -1,5 +1,5 @@
 // How a route reaches its request and response, in each of Next.js's two routers.
-import { parseSetCookie } from "cookie";
+import { parseSetCookie } from "../../../guard/cookie-syntax.js";
 import { misconfigured } from "../../../options/checks.js";
 import { HANDOVER } from "./handover.js";
 

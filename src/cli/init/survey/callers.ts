@@ -20,11 +20,11 @@ const TOKEN_PACKAGE =
   /^(?:(?:passport|express|koa|fastify)-|@fastify\/|hono\/)(?:jwt|jwk|(?:http-)?bearer(?:-auth)?|headerapikey|oauth2-jwt-bearer)$/;
 const KEY_HEADER = /^(?:authorization|(?:x-)?(?:api-?key|(?:access|auth)-token))$/i;
 const SIGNATURE =
-  /["'`](?:[\w-]+-signature(?:-[\w-]+)?|x-[\w-]*hmac[\w-]*|x-gitlab-token)["'`]|\bconstructEvent(?:Async)?\(/i;
+  /["'`](?:[\w-]+-signature(?:-[\w-]+)?|x-[\w-]*hmac[\w-]*|x-gitlab-token|x-github-event|x-shopify-topic)["'`]|\bconstructEvent(?:Async)?\(/i;
 const SIGN_IN =
   /SAMLResponse|form_post|body\.id_token|authenticate\(\s*["'`][\w-]*(?:saml|apple|azuread|wsfed)/i;
 const SIGN_IN_PACKAGE = /saml|passport-(?:apple|azure-ad)|express-openid-connect|providers\/apple/;
-const WEBHOOK_PATH = /(?:web|\b)hooks?\b|\bipn\b/i;
+const WEBHOOK_PATH = /(?:web|\b)hooks?\b|\b(?:ipn|revalidate)\b/i;
 const SIGN_IN_PATH = /\b(?:callback|acs|saml|sso|return)\b/i;
 
 /** Where a file reads a bearer token or an API key from a request, if it does. */

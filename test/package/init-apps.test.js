@@ -1,0 +1,343 @@
+// `unforged init` on apps that already have users.
+import { describe, expect, test } from "vitest";
+import { ESM, expectChange, expectToGiveUp, project } from "../support/projects.js";
+
+const EXPRESS = `import express from "express";\n${ESM("express")}const app = express();\n`;
+const CORS = 'import cors from "cors";\n';
+const SESSION = 'import session from "express-session";\n';
+const use = (options = "") => `«app.use(protectFromForgery(${options}));\n»`;
+const ROUTE = 'app.post("/notes", save);\n';
+const created = (entry, name, options = "") =>
+  `«${ESM(entry).slice(1, -1)}\nexport const ${name} = protectFromForgery(${options});\n»`;
+
+describe("API clients", () => {
+  test.each([
+    "export const user = (req) => verify(req.headers.authorization);",
+    'export const user = (req) => find(req.get("X-API-Key"));',
+    "export const user = ({ req }) => { const { authorization } = req.headers; };",
+    'export { Strategy } from "passport-jwt";',
+  ])("are let in when another file has %s", (code) => {
+    expectChange({ "app.js": EXPRESS + use("{ apiClients: true }") + ROUTE, "lib/auth.js": code });
+  });
+
+  test("are only warned of when the app merely sends such a header", () => {
+    const code =
+      "// req.headers.authorization\nfetch(url, { headers: { Authorization: key } });\nconfig.headers.Authorization = key;";
+    const output = expectChange({ "app.js": EXPRESS + use() + ROUTE, "lib/client.js": code });
+    expect(output).toMatch(/Scripts.*apiClients: true.*onFailure: "report".*unforged check/s);
+  });
+});
+
+describe("CORS", () => {
+  test("an origin that it names is trusted, and the guard goes after it", () => {
+    const setUp =
+      'const origins = ["https://ui.example", "capacitor://localhost"];\napp.use(limiter());\napp.use(logs.all);\napp.use((req, res, next) => next());\napp.use(cors({ origin: origins }));\n';
+    const imports = `${CORS}import limiter from "express-rate-limit";\nimport logs from "./logs.js";\n`;
+    expectChange({
+      "app.js":
+        imports +
+        EXPRESS +
+        setUp +
+        use('{ trustedOrigins: ["https://ui.example", "capacitor://localhost"] }') +
+        ROUTE,
+      "logs.js": "export default { all: morgan() };",
+    });
+  });
+
+  test.each([
+    ["cors()", /every origin.*trustedOrigins/],
+    ["cors({ origin: true, credentials: true })", /every origin.*trustedOrigins/],
+    ['cors({ origin: "*" })', /every origin/],
+    ["cors({ origin: process.env.UI })", /process.env.UI.*trustedOrigins/],
+    ["cors({ origin: /example$/ })", /example.*trustedOrigins/],
+    [
+      '(req, res, next) => next(res.set("Access-Control-Allow-Origin", "https://ui.example"))',
+      /ui.example.*set trustedOrigins/,
+    ],
+    ['cors({ origin: "https://ui.example", methods: "GET" })', /^(?!.*trustedOrigins)/s],
+  ])("%s widens no trust", (middleware, words) => {
+    expect(expectChange({ "app.js": `${CORS}${EXPRESS}app.use(${middleware});\n${use()}${ROUTE}` })).toMatch(
+      words,
+    );
+  });
+
+  test("on Fastify, and in a chain on Hono", () => {
+    const trust = '{ trustedOrigins: ["https://ui.example"] }';
+    expectChange({
+      "app.js": `import Fastify from "fastify";\nimport cors from "@fastify/cors";\n${ESM("fastify")}const app = Fastify();\napp.register(cors, { origin: "https://ui.example" });\n«app.register(protectFromForgery, ${trust});\n»${ROUTE}`,
+    });
+    expectChange({
+      "app.js": `import { Hono } from "hono";\nimport { cors } from "hono/cors";\n${ESM("hono")}export default new Hono().use(cors({ origin: "https://ui.example" }))«.use(protectFromForgery(${trust}))».post("/", save);\n`,
+    });
+  });
+});
+
+describe("webhooks and sign-in callbacks", () => {
+  const HANDLER = '(req) => stripe.webhooks.constructEvent(req.body, req.headers["stripe-signature"])';
+
+  test("a route of the app that checks a signature is exempted", () => {
+    expectChange({
+      "app.js": `${EXPRESS}${use('{ except: ["/billing/hook"] }')}app.post("/billing/hook", express.raw(), ${HANDLER});\n`,
+    });
+    expectChange(
+      {
+        "app/api/pay/route.js": `export const POST = ${HANDLER};`,
+        "proxy.js": created("next", "proxy", '{ except: ["/api/pay"] }'),
+      },
+      "next",
+    );
+  });
+
+  test.each([
+    [`router.post("/pay", ${HANDLER});`, /webhook at \/pay \(routes.js:1\) gets 403/],
+    ['router.post("/webhooks/sms", receive);', /webhook at \/webhooks\/sms/],
+    ['export const handle = (req) => req.get("x-shopify-topic");', /webhook at routes.js:1/],
+    ['router.post("/login/return", finish);', /identity provider.*\/login\/return.*except/],
+    ['router.post("/in", (req) => read(req.body.SAMLResponse));', /identity provider.*\/in /],
+  ])("%s is named, as its whole path or its check is not known", (code, words) => {
+    expect(
+      expectChange({ "app.js": `${EXPRESS}${use()}app.use("/a", router);\n`, "routes.js": code }),
+    ).toMatch(words);
+  });
+});
+
+describe("another CSRF package", () => {
+  test.each(["lusca", "csrf-csrf", "csrf-sync", "hono/csrf", "@fastify/csrf-protection", "koa-csrf"])(
+    "%s is left alone",
+    (name) => {
+      const files = {
+        "app.js": 'const app = require("express")();',
+        "safe.js": `module.exports = require("${name}").csrf();`,
+      };
+      expect(expectToGiveUp(files, /To move from it/)).toContain(`safe.js:1 uses ${name}`);
+    },
+  );
+
+  test("lusca for its headers alone is none", () => {
+    expectChange({
+      "app.js": `import lusca from "lusca";\n${EXPRESS}${use()}app.use(lusca.xframe("DENY"));\n`,
+    });
+  });
+});
+
+describe("finding the app and the place", () => {
+  test.each([
+    'app.get("/healthz", ping);',
+    "app.use(prefix, express.static(folder));",
+    'if (app.enabled("etag")) log();',
+    'if (app.get("env").startsWith("dev")) log();',
+  ])("%s before the session is no obstacle", (step) => {
+    expectChange({ "app.js": `${SESSION}${EXPRESS}${step}\napp.use(session({}));\n${use()}${ROUTE}` });
+  });
+
+  test("a router before the session is covered, as the default store needs none", () => {
+    expectChange({
+      "app.js": `${SESSION}${EXPRESS}${use()}app.use("/api", api);\napp.use(session({}));\n${ROUTE}`,
+    });
+  });
+
+  test.each([{ main: "web/store.js" }, { scripts: { start: "node --env-file=.env ./bin/www" } }])(
+    "of two apps, the one that %o leads to",
+    (manifest) => {
+      expectChange({
+        "package.json": JSON.stringify(manifest),
+        "bin/www": 'require("../web/store");',
+        "web/store.js": EXPRESS + use() + ROUTE,
+        "web/demo.js":
+          'require("express")().use(require("cors")({ origin: "https://demo.example" })).listen(1);',
+      });
+    },
+  );
+
+  test("a named file is protected, though another uses unforged/csurf", () => {
+    const other = 'const app = require("express")().use(require("unforged/csurf")());';
+    const { run, read } = project(
+      { "api.js": 'const app = require("express")();\n', "site.js": other },
+      "unforged",
+    );
+    expect([run("api.js", "--write").status, read("api.js"), read("site.js")]).toEqual([
+      0,
+      expect.stringContaining("protectFromForgery()"),
+      other,
+    ]);
+  });
+
+  test.each([
+    ["express", "", "app.use(protectFromForgery())"],
+    ["fastify", ", new FastifyAdapter()", "app.register(protectFromForgery)"],
+  ])("NestJS on %s", (framework, adapter, line) => {
+    expectChange({
+      "src/main.ts": `import { NestFactory } from "@nestjs/core";\n${ESM(framework)}async function bootstrap() {\n  const app = await NestFactory.create(AppModule${adapter});\n  app.setGlobalPrefix("api");\n  app.enableCors();\n  «${line};\n  »await app.listen(3000);\n}\nbootstrap();\n`,
+    });
+  });
+
+  test("OpenAPIHono, from a factory", () => {
+    expectChange({
+      "src/lib/make.ts": `import { OpenAPIHono } from "@hono/zod-openapi";\n${ESM("hono")}export function createRouter() {\n  return new OpenAPIHono();\n}\nconst app = createRouter();\n${use()}app.openapi(route, save);\n`,
+    });
+  });
+
+  test("Hono 3 gets a path", () => {
+    expectChange(
+      {
+        "app.js": `import { Hono } from "hono";\n${ESM("hono")}const app = new Hono();\n«app.use("*", protectFromForgery());\n»${ROUTE}`,
+      },
+      "hono@^3.12.0",
+    );
+  });
+
+  test("a major that cannot be protected is named", () => {
+    expectToGiveUp(
+      { "app.js": 'const app = require("fastify")();' },
+      /fastify 3.29.0, and unforged needs 4/,
+      "fastify@^3.29.0",
+    );
+  });
+});
+
+describe("Next.js", () => {
+  test("15 gets the file that it loads, by the installed version", () => {
+    expectChange({ "middleware.js": created("next", "middleware") }, "next@^15.1.0");
+    expectChange(
+      {
+        "middleware.js": created("next", "middleware"),
+        "node_modules/next/package.json": '{ "version": "15.5.0" }',
+      },
+      "next@latest",
+    );
+  });
+
+  test("pageExtensions names the file", () => {
+    expectChange(
+      {
+        "tsconfig.json": "{}",
+        "next.config.js": 'module.exports = { pageExtensions: ["page.tsx", "page.ts"] };',
+        "proxy.page.ts": created("next", "proxy"),
+      },
+      "next",
+    );
+    expectToGiveUp(
+      { "next.config.js": "module.exports = { pageExtensions: endings() };" },
+      /pageExtensions/,
+      "next",
+    );
+  });
+
+  test.each([
+    ['‹export { auth as middleware } from "./auth";›«import { auth } from "./auth";»', "auth"],
+    [
+      '‹export { middleware, config } from "./auth";›«import { middleware as ownMiddleware } from "./auth";\nexport { config } from "./auth";»',
+      "ownMiddleware",
+    ],
+  ])("a function that is only exported again is wrapped %#", (code, name) => {
+    expectChange(
+      {
+        "middleware.ts": `${ESM("next")}${code}\n«\nexport const middleware = protectFromForgery({}, ${name});\n»`,
+      },
+      "next",
+    );
+  });
+
+  test("what a matcher leaves out is called unprotected", () => {
+    const { run } = project(
+      { "proxy.js": 'export default mine;\nexport const config = { matcher: "/admin" };' },
+      "next",
+    );
+    expect(run().output).toMatch(/NOT PROTECTED.*"\/admin"/);
+  });
+});
+
+describe("SvelteKit", () => {
+  const HOOK = created("sveltekit", "handle");
+
+  test("before 2.36 has another setting", () => {
+    expectChange(
+      {
+        "src/hooks.server.js": HOOK,
+        "svelte.config.js": "export default { kit: {« csrf: { checkOrigin: false },» adapter } };",
+      },
+      "@sveltejs/kit@^2.20.0",
+    );
+  });
+
+  test("3 takes its settings from the Vite plugin", () => {
+    expectChange(
+      {
+        "src/hooks.server.js": HOOK,
+        "vite.config.ts": 'export default { plugins: [sveltekit(«{ csrf: { trustedOrigins: ["*"] } }»)] };',
+      },
+      "@sveltejs/kit@^3.0.0",
+    );
+  });
+
+  test("a hook that a setting has moved", () => {
+    const config = (server) =>
+      `export default { kit: {« csrf: { trustedOrigins: ["*"] },» files: { hooks: { server: ${server} } } } };`;
+    expectChange(
+      { "src/server/hooks.js": HOOK, "svelte.config.js": config('"src/server/hooks"') },
+      "@sveltejs/kit",
+    );
+    expectToGiveUp(
+      { "svelte.config.js": config("place()").replace(/«.*»/, "") },
+      /files.hooks.server/,
+      "@sveltejs/kit",
+    );
+  });
+});
+
+test.each([
+  ["astro", { "src/middleware.js": created("astro", "onRequest") }],
+  [
+    "astro",
+    {
+      "astro.config.mjs": 'export default { srcDir: "./web" };',
+      "web/middleware/index.ts": `«import { sequence } from "astro:middleware";\n»${ESM("astro")}export const onRequest = «sequence(protectFromForgery(), »mine«)»;\n`,
+    },
+  ],
+  [
+    "nuxt",
+    { "nuxt.config.ts": 'export default defineNuxtConfig({« modules: ["unforged/nuxt"],» ssr: true });' },
+  ],
+  [
+    "nuxt",
+    {
+      "nuxt.config.ts":
+        'export default defineNuxtConfig({« unforged: { apiClients: true },» modules: [«"unforged/nuxt", »"a"] });',
+      "server/api/a.js": 'getHeader(event, "authorization");',
+    },
+  ],
+  [
+    "@react-router/dev@^8.0.0",
+    { "app/root.tsx": `${ESM("react-router")}export const middleware = [«protectFromForgery(), »mine];\n` },
+  ],
+  [
+    "@react-router/dev@^7.12.0",
+    {
+      "app/root.tsx": `${ESM("react-router")}export default App;\n«\nexport const middleware = [protectFromForgery()];\n»`,
+      "react-router.config.ts":
+        "export default {« future: { v8_middleware: true },» ssr: true } satisfies Config;",
+    },
+  ],
+])("%s %#", (dependency, files) => void expectChange(files, dependency));
+
+test.each([
+  [
+    "@react-router/dev@^7.12.0",
+    {
+      "app/root.tsx": "",
+      "react-router.config.ts": "export default {};",
+      "server.js": "serve({ getLoadContext });",
+    },
+    /load context/,
+  ],
+  [
+    "@react-router/dev@^8.0.0",
+    { "app/root.tsx": "", "react-router.config.ts": "export default { ssr: false };" },
+    /no server/,
+  ],
+  ["next", { "next.config.js": 'module.exports = { output: "export" };' }, /no server/],
+  ["nuxt", { "nuxt.config.ts": "export default defineNuxtConfig({ modules: list() });" }, /not a plain list/],
+])(
+  "%s is left alone when a change could break it %#",
+  (dependency, files, why) => void expectToGiveUp(files, why, dependency),
+);

@@ -1,0 +1,55 @@
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { expect, onTestFinished } from "vitest";
+import { unforged } from "./cli.js";
+import { writeFiles } from "./samples.js";
+
+/** Each dependency is a name, or `name@range`. */
+export function project(files, ...dependencies) {
+  const manifestText = JSON.stringify({
+    dependencies: Object.fromEntries(
+      dependencies.map((name) =>
+        /^(@?[^@]+)@?(.*)$/
+          .exec(name)
+          .slice(1)
+          .map((part) => part || "*"),
+      ),
+    ),
+  });
+  const folder = writeFiles(mkdtempSync(join(tmpdir(), "init-")), { "package.json": manifestText, ...files });
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  return {
+    folder,
+    run: (...args) => unforged(folder, "init", ...args),
+    read: (name, encoding = "utf8") => readFileSync(join(folder, name), encoding),
+  };
+}
+
+/** In `files`, «text» is what init must add, and ‹text› what it must remove. Gives the output. */
+export function expectChange(files, ...dependencies) {
+  const version = (drop) =>
+    Object.entries(files).map(([name, text]) => [name, text.replace(drop, "").replace(/[«»‹›]/g, "")]);
+  const { run, read } = project(
+    Object.fromEntries(version(/«.*?»/gs).filter(([, text]) => text)),
+    ...dependencies,
+  );
+  const first = run("--write");
+  expect(first).toMatchObject({ status: 0, output: expect.stringContaining("Written.") });
+  expect(run("--write")).toMatchObject({ status: 0, output: expect.stringContaining("Nothing to do") });
+  for (const [name, text] of version(/‹.*?›/gs)) expect(read(name)).toBe(text);
+  return first.output;
+}
+
+export function expectToGiveUp(files, why, dependency = "express") {
+  const { run, read, folder } = project(files, dependency);
+  const listing = () => readdirSync(folder, { recursive: true }).sort();
+  const before = listing();
+  const { status, output } = run("--write");
+  expect([status, output, listing()]).toEqual([1, expect.stringMatching(why), before]);
+  expect(output).toMatch(/by hand: .*"unforged\//s);
+  for (const [name, text] of Object.entries(files)) expect(read(name, null)).toEqual(Buffer.from(text));
+  return output;
+}
+
+export const ESM = (framework) => `«import { protectFromForgery } from "unforged/${framework}";\n»`;
