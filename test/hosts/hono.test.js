@@ -47,3 +47,20 @@ test("a bodiless status that the server's own Response allows with an empty body
   const server = await serve(getRequestListener(app.fetch));
   expect((await send(server, { method: "DELETE", headers: honest() })).status).toBe(204);
 });
+
+test("a refusal on a path that no route takes reaches onError, with the guard's headers", async () => {
+  const app = new Hono()
+    .use(adapter.protectFromForgery({ logger: false }))
+    .onError((error, c) => c.text(error.reason, 403));
+  const page = await app.request("/?csrf_refused=same-site", { headers: { "sec-fetch-mode": "navigate" } });
+  expect([await page.text(), Object.fromEntries(page.headers)]).toEqual([
+    "same-site",
+    {
+      "cache-control": "private, no-store",
+      "content-type": expect.any(String),
+      vary: "Sec-Fetch-Site",
+      "x-csrf-refusal": "same-site",
+    },
+  ]);
+  expect((await app.request("/", { method: "POST", headers: honest() })).status).toBe(404);
+});

@@ -4,11 +4,12 @@ import base from "../../vitest.config.js";
 // The tests that run the source in this process, quickest first, as a mutant's run ends at its first failure.
 const include = [
   "test/mutation/loads.js",
-  ..."start-up policy source secrets token-search replies guard decisions tokens frozen"
+  ..."start-up policy scope kinds source secrets token-search replies refusals guard ownership decisions tokens frozen"
     .split(" ")
     .map((name) => `test/unit/${name}.test.js`),
   "test/mutation/hosts.js",
   "test/unit/express.test.js",
+  "test/unit/lifecycle.test.js",
   "test/properties/tokens.test.js",
   "test/properties/requests.test.js",
 ];
@@ -20,5 +21,12 @@ class QuickestFirst extends BaseSequencer {
 
 export default {
   ...base,
-  test: { ...base.test, include, isolate: false, testTimeout: 5000, sequence: { sequencer: QuickestFirst } },
+  test: {
+    ...base.test,
+    include,
+    isolate: false,
+    maxWorkers: 1,
+    testTimeout: 5000,
+    sequence: { sequencer: QuickestFirst },
+  },
 };

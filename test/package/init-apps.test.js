@@ -113,6 +113,12 @@ describe("another CSRF package", () => {
     },
   );
 
+  test("so is NestJS's own check", () => {
+    const main =
+      'import { NestFactory } from "@nestjs/core";\nconst app = await NestFactory.create(App);\napp.enableCsrfProtection();';
+    expectToGiveUp({ "src/main.ts": main }, /main.ts:3 turns on NestJS's own check/);
+  });
+
   test("lusca for its headers alone is none", () => {
     expectChange({
       "app.js": `import lusca from "lusca";\n${EXPRESS}${use()}app.use(lusca.xframe("DENY"));\n`,

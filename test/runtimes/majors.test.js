@@ -55,6 +55,8 @@ test("on Hono 3, a guard without a path says that it covers only the root", asyn
     .post("/", (c) => c.text("ran"));
   const statusFor = async (headers) => (await app.request("/", { method: "POST", headers })).status;
   expect([await statusFor(honest()), await statusFor(forged())]).toEqual([200, 403]);
+  const bare = new (older("hono").Hono)().use("*", forHono.protectFromForgery({ logger: false }));
+  expect((await bare.request("/a", { method: "POST", headers: forged() })).status).toBe(403);
   expect(warn.mock.calls[0][0]).toContain('app.use("*"');
 });
 

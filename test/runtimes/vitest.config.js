@@ -2,5 +2,11 @@ import root from "../../vitest.config.js";
 
 export default {
   ...root,
-  test: { ...root.test, include: ["test/runtimes/*.test.js"], exclude: [], hookTimeout: 600_000 },
+  test: {
+    ...root.test,
+    include: ["test/runtimes/*.test.js"],
+    exclude: [],
+    maxWorkers: 1,
+    hookTimeout: 600_000,
+  },
 };

@@ -5,7 +5,7 @@ import { Reply } from "../../../guard/response/reply.js";
 import { encodePath } from "../../../policy/paths.js";
 import type { Route } from "../../../policy/scope.js";
 import { FetchExchange } from "../base/exchange.js";
-import { refusalResponse, targetOf } from "../base/messages.js";
+import { ResponseHead, refusalResponse, targetOf } from "../base/messages.js";
 
 /** `c.req.path` is what the app's `getPath` gave the router, decoded. */
 export function routeOf(c: Context): Route {
@@ -60,6 +60,14 @@ export class HonoExchange extends FetchExchange<Context> {
     if (!headers.has(STAMP)) return false;
     headers.delete(STAMP);
     return !this.shared.reply?.cookies().length;
+  }
+
+  /** With no route to go on to, Hono sends what `onError` gives without storing it, so the headers go on in advance. */
+  presetHeaders(): void {
+    const head = new ResponseHead(new Response(null, { status: 403 }), true);
+    this.reply().apply(head);
+    for (const [name, value] of head.response.headers) this.request.header(name, value);
+    stamp(this.request, false);
   }
 
   override parsedBody(): unknown {

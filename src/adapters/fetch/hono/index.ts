@@ -5,6 +5,7 @@ import { asError } from "../../../guard/refusal/wording.js";
 import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../../guard/types.js";
 import { fetchRule } from "../base/access.js";
 import { toFetchSettings } from "../base/handle.js";
+import { refusalResponse } from "../base/messages.js";
 import { tokenResponder } from "../base/token-response.js";
 import { HonoExchange, isHono3, replaceResponse, routeOf, stamp, throwable } from "./exchange.js";
 
@@ -39,15 +40,19 @@ export function protectFromForgery(options?: Options<Context, Csrf>): Middleware
       if (outcome === "proceed") await next();
       else if (outcome === "answered") c.res = exchange.answered as Response;
       else {
+        const hasNoRoute = c.req.matchedRoutes?.length === 1;
+        if (hasNoRoute && isHono3(c)) return await exchange.finish(refusalResponse(outcome));
+        if (hasNoRoute) exchange.presetHeaders();
         // Nothing can wait for a write in `onError`.
         if (settings.store.async) exchange.reply().storesNothing = true;
         throw throwable(outcome, c, (response) => exchange.finishNow(response));
       }
       // Hono itself complains of a handler that gave no response.
-      if (!c.finalized) return;
+      if (!c.finalized) return undefined;
       const finishing = exchange.finish(c.res);
       const response = finishing instanceof Promise ? await finishing : finishing;
       if (response !== c.res) replaceResponse(c, response);
+      return undefined;
     } catch (error) {
       // Hono's error handler is given only Errors, and must not inherit the headers of a failed response.
       if (c.finalized) c.res = undefined;

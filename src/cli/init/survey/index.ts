@@ -13,7 +13,7 @@ export interface Survey {
 
 /** A file that has none of these words has nothing to say here. */
 export const SURVEY_WORDS =
-  /cors|access-control|authorization|api-?key|-token|jwt|jwk|bearer|signature|hmac|constructEvent|hook|ipn|revalidate|x-github|x-shopify|saml|form_post|callback|apple|azure|openid|id_token|acs|sso|lusca|[cx]srf|csurf/i;
+  /cors|access-control|api-?key|-token|jwt|jwk|bearer|signature|hmac|constructEvent|hook|ipn|revalidate|x-github|x-shopify|saml|form_post|callback|log-?in|sign-?in|auth|apple|azure|openid|id_token|acs|sso|lusca|[cx]srf|csurf/i;
 
 const MOST_LINES = 8;
 

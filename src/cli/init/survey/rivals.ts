@@ -7,6 +7,12 @@ const RIVAL = /(?:^|[/-])(?:csrf|csurf|xsrf)(?:$|[/-])/;
 /** Throws if a file uses another CSRF package, as two guards would each want their own token. */
 export function rejectRivals(sources: SourceFile[]): void {
   for (const file of sources) {
+    const builtIn = nodesIn(file.program).find((node) => nameOf(node) === "enableCsrfProtection");
+    if (builtIn) {
+      throw new Unsure(
+        `${placeOf(file, builtIn)} turns on NestJS's own check, which may be enough. To move from it: remove that call, and run this again.`,
+      );
+    }
     const mentionsCsrf = (): boolean => nodesIn(file.program).some((node) => nameOf(node) === "csrf");
     const isRival = (name: string): boolean =>
       // lusca also sets security headers, and an app may use it for those alone.

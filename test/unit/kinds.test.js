@@ -1,0 +1,149 @@
+// Small readers of requests and responses.
+import { expect, test } from "vitest";
+import { ResponseHead } from "../../src/adapters/fetch/base/messages.ts";
+import { leaveNoPost, markedReason } from "../../src/guard/refusal/replay.ts";
+import { sessionKeys } from "../../src/guard/refusal/sessions.ts";
+import { cookieValues } from "../../src/guard/request/cookies.ts";
+import { isForSharedCaches } from "../../src/guard/response/head.ts";
+import { Reply } from "../../src/guard/response/reply.ts";
+import { createHelper, tokenless, watched } from "../../src/guard/secret/helper.ts";
+import { hiddenField, metaTags } from "../../src/guard/secret/markup.ts";
+import { isRelayed } from "../../src/policy/kinds.ts";
+
+const headOf = (headers, status = 403) => new ResponseHead(new Response(null, { status, headers }));
+const PAGE = "text/html,application/xhtml+xml,*/*";
+
+test.each([
+  ["navigate", "empty", undefined, true],
+  ["navigate", "document", undefined, false],
+  ["same-origin", "empty", PAGE, true],
+  ["same-origin", "document", PAGE, false],
+  ["same-origin", "empty", undefined, false],
+  ["same-origin", "empty", `text/plain,${PAGE}`, false],
+  ["same-origin", "empty", "text/html, */*; q=0.01", false],
+  ["same-origin", "empty", "text/html,application/xhtml+xml", false],
+])("whether mode %s, destination %s and Accept %s is a relay", (mode, destination, accept, expected) => {
+  const headers = { "sec-fetch-mode": mode, "sec-fetch-dest": destination, accept };
+  expect(isRelayed({ header: (name) => headers[name] })).toBe(expected);
+});
+
+test("every copy of a cookie is found, up to eight", () => {
+  expect(cookieValues("xa=0;a=1; b=a; aa=2;a=%33;a", "a")).toEqual(["1", "3"]);
+  expect([
+    cookieValues("b=1;a=22", "a"),
+    cookieValues("", "a"),
+    cookieValues("a=1;".repeat(9), "a").length,
+  ]).toEqual([["22"], [], 8]);
+});
+
+test.each([
+  [{}, false],
+  [{ "cache-control": "Public" }, true],
+  [{ "cache-control": "no-transform, s-maxage=1" }, true],
+  [{ "cache-control": "max-age=001" }, true],
+  [{ "cache-control": "max-age=5" }, true],
+  [{ "cache-control": "max-age=0" }, false],
+  [{ "cache-control": "max-age=5, private" }, false],
+  [{ a: "1", "netlify-cdn-cache-control": "max-age=5" }, true],
+  [{ "x-cache-control-note": "1", "my-edge-control": "1", "edge-control-note": "1" }, false],
+])("whether %j invites shared caches", (headers, expected) => {
+  expect(isForSharedCaches(headOf(headers))).toBe(expected);
+});
+
+test("a refusal that redirects leaves no post, unless it keeps the method", () => {
+  const refreshes = (status) => {
+    const head = headOf({}, status);
+    leaveNoPost(head, "cross-site", false);
+    return head.get("refresh") !== null;
+  };
+  expect([300, 301, 303, 304, 307].map(refreshes)).toEqual([true, false, false, true, true]);
+});
+
+test.each([
+  [{}, ""],
+  [{ "content-security-policy": "default-src 'none'" }, ""],
+  [{ "content-security-policy": "frame-ancestors 'none'" }, "frame-ancestors 'none', "],
+])("the sandbox joins the policy in %j once", (headers, kept) => {
+  const head = headOf(headers);
+  for (let i = 0; i < 2; i++) leaveNoPost(head, "cross-site", false);
+  expect(head.get("content-security-policy")).toBe(`${kept}sandbox allow-scripts; default-src 'none'`);
+});
+
+test("the marker holds any reason that a post can be refused for, and only in the query", () => {
+  const reasons =
+    "cross-site same-site origin-mismatch null-origin relayed headers-missing token-missing token-invalid secret-missing body-limit".split(
+      " ",
+    );
+  expect(reasons.map((reason) => markedReason(`/a?b=1&csrf_refused=${reason}`))).toEqual(reasons);
+  expect(["/csrf_refused=relayed", "/?a=csrf_refused", "/?csrf_refused=x"].map(markedReason)).toEqual([
+    undefined,
+    undefined,
+    undefined,
+  ]);
+});
+
+test("a session is known by the store's word or by `regenerate`", () => {
+  const named = {};
+  const state = { named, other: { regenerate() {} }, data: {}, none: undefined, nothing: null };
+  expect([sessionKeys(state, named), sessionKeys(state, undefined)]).toEqual([["named", "other"], ["other"]]);
+});
+
+test("a helper may give no token, always or for now", () => {
+  const outputsOf = (csrf) => [csrf.token(), csrf.field(), csrf.metaTags()];
+  const issuer = () => ({ token: (form) => form?.action ?? "t", field: () => "f", metaTags: () => "m" });
+  const helper = createHelper({ issuer }, "p", "first");
+  const [open, shut] = [true, false].map((mayIssue) => watched(helper, () => mayIssue));
+  helper.verdict = "later";
+  expect([open, shut, tokenless("p")].map(outputsOf)).toEqual([
+    ["t", "f", "m"],
+    ["", "", ""],
+    ["", "", ""],
+  ]);
+  expect([open.verdict, open.param, tokenless("p").param, hiddenField("p", ""), metaTags("p", "")]).toEqual([
+    "later",
+    "p",
+    "p",
+    "",
+    "",
+  ]);
+  // As Handlebars calls it.
+  expect([helper.token({ hash: {}, action: "/a" }), helper.token({ hash: { action: "/b" } })]).toEqual([
+    "t",
+    "/b",
+  ]);
+});
+
+test("a reply asks for no more watching than it needs, and can be applied twice", () => {
+  const needsOf = (use) => {
+    const needs = [];
+    use(Object.assign(new Reply(), { watch: (need) => needs.push(need) }));
+    return needs;
+  };
+  expect([
+    needsOf((reply) => reply.setCookie("a", "1", {})),
+    needsOf((reply) => reply.setCookie("a", () => "1", {})),
+    needsOf((reply) => reply.edit(() => {})),
+    needsOf((reply) => reply.allowVeto(() => {})),
+  ]).toEqual([["edit"], ["replace", "edit"], ["edit"], ["replace"]]);
+
+  const reply = new Reply();
+  const [frozen, loose] = [Object.freeze({ path: "/" }), { path: "/c" }];
+  expect([reply.cookies(), reply.isPersonal, reply.endsSecret]).toEqual([[], false, false]);
+  for (const name of ["a", "bb"]) reply.setCookie(name, "é", frozen);
+  reply.setCookie("c", "1", loose);
+  reply.setCookie("c", "2", Object.assign(loose, { path: "/d" }));
+  const head = headOf({});
+  for (let i = 0; i < 2; i++) reply.apply(head);
+  expect(head.response.headers.getSetCookie()).toEqual([
+    "a=%C3%A9; Path=/",
+    "bb=%C3%A9; Path=/",
+    "c=2; Path=/d",
+  ]);
+  expect(reply.cookies().map((cookie) => cookie.value())).toEqual(["é", "é", "2"]);
+
+  reply.edit((each) => each.set("a", "1"));
+  reply.abandon();
+  const bare = headOf({});
+  reply.apply(bare);
+  expect(bare.names()).toEqual([]);
+});
