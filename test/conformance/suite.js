@@ -27,9 +27,9 @@ export function conformance(title, start, lacks = []) {
 
 /** Runs the suite on a Node request listener over HTTP/1.1, and over HTTP/2 (case 23) unless it lacks that. */
 export function nodeConformance(title, makeListener, lacks = []) {
-  conformance(title, async () => listen(await makeListener()), lacks);
+  conformance(title, async () => listen(await makeListener("http")), lacks);
   if (lacks.includes("http2")) return;
-  conformance(`${title}, over HTTP/2`, async () => listen(await makeListener(), "http2"), [
+  conformance(`${title}, over HTTP/2`, async () => listen(await makeListener("http2"), "http2"), [
     ...lacks,
     "plain-http",
     "handshakes",

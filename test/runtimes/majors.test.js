@@ -27,7 +27,11 @@ nodeConformance("Express 4.16", () => expressListener(older("express"), SESSIONS
   "http2",
 ]);
 nodeConformance("Koa 2", () => koaListener(older("koa")));
-nodeConformance("Fastify 4", () => fastifyListener(() => older("fastify")({ http2: true })), ["session"]);
+nodeConformance(
+  "Fastify 4",
+  (protocol) => fastifyListener(() => older("fastify")({ http2: protocol === "http2" })),
+  ["session"],
+);
 nodeConformance(
   "Hono 3",
   () => getRequestListener(honoApp(older("hono").Hono), { overrideGlobalObjects: false }),

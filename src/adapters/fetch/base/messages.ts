@@ -52,15 +52,13 @@ export class ResponseHead implements Head {
 
 function copyResponse(response: Response): Response {
   // Headers first: Bun works out a file's type only while the body is untouched.
-  const { headers, status, statusText } = response;
+  const { headers, status } = response;
   // Some servers' own Response lets these have an empty body, which the real one refuses.
-  if ([204, 205, 304].includes(status))
-    return new Response(null, { headers: new Headers(headers), status, statusText });
+  if ([204, 205, 304].includes(status)) return new Response(null, { headers: new Headers(headers), status });
+  // The response itself is the best model, as it carries workerd's `encodeBody`.
   const copy = new Response(response.body, response);
-  // The response itself is the better model, as it carries workerd's `encodeBody`. But a look-alike may share its headers.
-  return copy.headers === headers
-    ? new Response(copy.body, { headers: new Headers(headers), status, statusText })
-    : copy;
+  // But a look-alike may share its headers with the model.
+  return copy.headers === headers ? new Response(copy.body, { headers: new Headers(headers), status }) : copy;
 }
 
 export function copyRequest(request: Request, changes: RequestInit): Request {
