@@ -1,7 +1,9 @@
 // No handler that should not run, no hang and no socket left open, on Node's own streams.
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import http2 from "node:http2";
 import { connect } from "node:net";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import secureSession from "@fastify/secure-session";
 import websocket from "@fastify/websocket";
@@ -21,8 +23,10 @@ import { forged, honest } from "unforged/testing";
 import { generateSecret, issueToken } from "unforged/tokens";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { KEYS } from "../conformance/app.js";
+import { SESSIONS } from "../hosts/connect.js";
 import { holding } from "../support/judge.js";
 import { FORM, send, serve } from "../support/net.js";
+import { ROOT } from "../support/programs.js";
 
 const secret = generateSecret();
 const quiet = { logger: false };
@@ -366,4 +370,28 @@ test("an object of headers that the app reuses is never changed", async () => {
     response.headers["cdn-cache-control"],
     response.cookies,
   ]).toEqual(["private, max-age=9", undefined, ["a=1", expect.stringMatching(/^csrf=/)]]);
+});
+
+test("the store in docs/options.md works for a new visitor whose session is not saved yet", async () => {
+  const sample = /### Your own\s+```js\n(.*?)```/s.exec(
+    readFileSync(join(ROOT, "docs/options.md"), "utf8"),
+  )[1];
+  const values = new Map();
+  const redis = { get: async (key) => values.get(key), set: async (key, value) => values.set(key, value) };
+  const app = express().use(SESSIONS["express-session"]());
+  new Function("app", "protectFromForgery", "redis", sample)(
+    app,
+    (options) => forExpress.protectFromForgery({ ...options, ...quiet }),
+    redis,
+  );
+  const server = await serve(app.use((req, res) => res.send(req.csrf.token())));
+  const page = await send(server);
+  const statusWith = async (token) =>
+    (
+      await send(server, {
+        method: "POST",
+        headers: { cookie: page.cookies[0].split(";")[0], "x-csrf-token": token },
+      })
+    ).status;
+  expect([await statusWith(page.text), await statusWith(issueToken(secret))]).toEqual([200, 403]);
 });

@@ -1,4 +1,6 @@
 import type { Access } from "../../../access/types.js";
+import { printable } from "../../../guard/refusal/reporter.js";
+import { PLAIN_TEXT } from "../../../guard/refusal/wording.js";
 import { isForSharedCaches } from "../../../guard/response/head.js";
 import { tokenless, watched } from "../../../guard/secret/helper.js";
 import type { Csrf, Options, PathScope, TokenEndpointOptions } from "../../../guard/types.js";
@@ -77,13 +79,27 @@ export function protectFromForgery<Context extends AstroContext = AstroContext>(
       return next();
     }
     const exchange = new AstroExchange(context);
+    let isAppError = false;
     return handle(settings, exchange, async (csrf) => {
+      isAppError = true;
       const response = await next();
+      isAppError = false;
       // This makes the secret and keeps the page private, while there is still time.
       if (exchange.mayStreamToken(response)) csrf.token();
       return response;
-    });
+    }).catch((error) => (isAppError ? Promise.reject(error) : failure(error, settings.reporter)));
   };
+}
+
+/** Not by a throw: Astro would then run its 500 route without middleware, and a catch-all handler can be that route. */
+function failure(
+  error: unknown,
+  logger: { warn(topic: string, message: string): void } | undefined,
+): Response {
+  const message = `the request failed: ${printable(String(error))}`;
+  if (logger) logger.warn("error", message);
+  else console.error(`unforged: ${message}`);
+  return new Response("Internal Server Error", { status: 500, headers: PLAIN_TEXT });
 }
 
 /**
@@ -107,5 +123,6 @@ export function accessRule<Context extends AstroContext = AstroContext>(
   scope?: PathScope,
 ): Middleware<Context> {
   const check = fetchRule(access, rule, scope);
-  return async (context, next) => (await check(context, routeOf(context))) ?? next();
+  return async (context, next) =>
+    (await check(context, routeOf(context)).catch((error) => failure(error, undefined))) ?? next();
 }
