@@ -40,7 +40,7 @@ test.each(files)("%s imports downwards only", (file) => {
   const [layer] = file.split("/");
   const text = readFileSync(join(ROOT, "src", file), "utf8").replace(/\/\*\*.*?\*\/|`import .*?\n`/gs, "");
   const targets = [
-    ...text.matchAll(/^(?:import|export) (type )?[^;]*?from "(.+?)";|import\("(.+?)"\)/gms),
+    ...text.matchAll(/^(?:import|export) (type )?[^;=]*?from "(.+?)";|import\("(.+?)"\)/gms),
   ].flatMap(([, isType, path, lazy]) => {
     if ((path ?? lazy).startsWith(".")) return posix.join(posix.dirname(file), path ?? lazy).split("/")[0];
     return isType ? [] : /^(?:@[^/]+\/)?[^/]+/.exec(path ?? lazy)[0];
