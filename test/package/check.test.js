@@ -53,6 +53,12 @@ test.each(
     "token mode": () => appWith({ mode: "token" }),
     "header-only mode": () => appWith({ mode: "header-only", apiClients: true }),
     "an onFailure page": () => appWith({ onFailure: (_error, _req, res) => res.status(422).send("Expired") }),
+    "a framework's own check of forms before it": () =>
+      express().use(
+        (req, res, next) =>
+          req.is("urlencoded") && req.get("sec-fetch-site") === "cross-site" ? res.sendStatus(403) : next(),
+        appWith(),
+      ),
     Node: () => (req, res) => forNode.protectFromForgery(quiet)(req, res, () => res.end()),
     Fetch: () =>
       fetchListener((request) => forFetch.protectFromForgery(quiet)(request, () => new Response())),

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { forged, honest } from "unforged/testing";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { conformance } from "../conformance/suite.js";
 import { CHROMIUM, useBrowser } from "../support/browser.js";
-import { expectCheckToPass } from "../support/cli.js";
+import { expectCheckToPass, unforged } from "../support/cli.js";
 import { cookieJar, send, urlencoded } from "../support/net.js";
 import { describeWith } from "../support/programs.js";
 import { expectSampleToWork, samplesOf } from "../support/samples.js";
@@ -146,6 +146,20 @@ describeWith({ "Node 22 or later": NEWER_NODE, chromium: CHROMIUM }, "Astro", ()
         200,
       );
     }, 120_000);
+  });
+
+  test("an app that `init` has protected passes `check`, with Astro's own check still on", {
+    timeout: 120_000,
+  }, async () => {
+    const cwd = freshApp(join(NEWER, "build/astro-init"), {
+      "package.json": '{ "type": "module", "dependencies": { "astro": "^7.0.0" } }',
+      "astro.config.mjs": config()["astro.config.mjs"].replace("security: { checkOrigin: false },", ""),
+      "src/pages/index.astro": "<h1>Home</h1>",
+    });
+    expect(unforged(cwd, "init", "--write").status).toBe(0);
+    const server = await (await buildAstro(cwd))();
+    onTestFinished(server.close);
+    await expectCheckToPass(server);
   });
 
   describe("the sample in docs/frameworks/astro.md", () => {

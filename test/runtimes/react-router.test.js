@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { forged, honest } from "unforged/testing";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { conformance } from "../conformance/suite.js";
 import { CHROMIUM, useBrowser } from "../support/browser.js";
-import { expectCheckToPass } from "../support/cli.js";
+import { expectCheckToPass, unforged } from "../support/cli.js";
 import { send, urlencoded } from "../support/net.js";
 import { describeWith } from "../support/programs.js";
 import { samplesOf } from "../support/samples.js";
@@ -123,6 +123,22 @@ for (const [major, home, node] of [
           200,
         );
       }, 120_000);
+    });
+
+    test("an app that `init` has protected passes `check`, with React Router's own check still on", {
+      timeout: 120_000,
+    }, async () => {
+      const dependencies = { "@react-router/dev": `^${major}.9.0`, "@react-router/node": "*", isbot: "*" };
+      const cwd = freshApp(join(home, "build/router-init"), {
+        ...skeleton(major, { "": "home.jsx" }, { allowedActionOrigins: undefined, future: undefined }),
+        "package.json": JSON.stringify({ type: "module", dependencies }),
+        "app/root.jsx": 'export { Outlet as default } from "react-router";\n',
+        "app/home.jsx": "export default () => <h1>Home</h1>;",
+      });
+      expect(unforged(cwd, "init", "--write").status).toBe(0);
+      const server = await (await buildRouter(cwd, home, node))();
+      onTestFinished(server.close);
+      await expectCheckToPass(server);
     });
 
     describe("the sample in docs/frameworks/react-router.md", () => {

@@ -18,7 +18,8 @@ export type Ask = (question: Question) => Promise<Answer>;
 
 const DEADLINE_MS = 8000;
 const LARGEST_BODY = 4 * 1024 * 1024;
-const BODY = "unforged=check";
+/** Valid as a form and as JSON. */
+const BODY = "{}";
 
 export function clientFor(origin: string): Ask {
   const signal = AbortSignal.timeout(DEADLINE_MS);

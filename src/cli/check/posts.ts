@@ -13,15 +13,17 @@ export interface Probe {
   url: URL;
   /** Set if no post reaches the guard, so that a GET with a made-up `_method` stands in. */
   isStandIn: boolean;
+  /** How it differs from a form post, if it does. */
+  note?: string;
   send(headers: Record<string, string>): Promise<Reply>;
 }
 
 const ELSEWHERE = "https://forged.invalid";
 const FORGED = { origin: ELSEWHERE, "sec-fetch-site": "cross-site", "sec-fetch-mode": "navigate" };
 
-function probeOf(ask: Ask, url: URL, isStandIn = false): Probe {
+function probeOf(ask: Ask, url: URL, isStandIn = false, usual: Record<string, string> = {}): Probe {
   async function send(headers: Record<string, string>): Promise<Reply> {
-    const answer = await ask({ method: isStandIn ? "GET" : "POST", url, headers });
+    const answer = await ask({ method: isStandIn ? "GET" : "POST", url, headers: { ...usual, ...headers } });
     // An `onFailure` function's own page has only replayGuard's header.
     const marked = /csrf_refused=([\w-]+)/.exec(String(answer.headers.refresh))?.[1];
     const reason = answer.headers["x-csrf-refusal"]?.toString() ?? marked;
@@ -41,6 +43,13 @@ export async function aim(ask: Ask, base: URL, route: URL | undefined): Promise<
     probe = probeOf(ask, next);
     forged = await probe.send(FORGED);
   }
+  if (!forged.reason && forged.status === 403) {
+    // A framework's own check may refuse forms before the guard sees them. Such checks leave JSON alone.
+    const asJson = probeOf(ask, probe.url, false, { "content-type": "application/json" });
+    const second = await asJson.send(FORGED);
+    if (second.reason)
+      return [{ ...asJson, note: "asked in JSON, as something else refuses forged forms first" }, second];
+  }
   if (route || forged.reason || ![400, 404, 405].includes(forged.status)) return [probe, forged];
 
   // Some routers run no middleware for a path that they do not know. No handler takes this method.
@@ -48,7 +57,9 @@ export async function aim(ask: Ask, base: URL, route: URL | undefined): Promise<
   overridden.searchParams.set("_method", "UNFORGED-CHECK");
   const standIn = probeOf(ask, overridden, true);
   const second = await standIn.send(FORGED);
-  return second.reason ? [standIn, second] : [probe, forged];
+  return second.reason
+    ? [{ ...standIn, note: "asked by a GET with _method, as unknown paths reach no middleware here" }, second]
+    : [probe, forged];
 }
 
 export async function checkPosts(probe: Probe, forged: Reply): Promise<Finding[]> {
@@ -58,9 +69,7 @@ export async function checkPosts(probe: Probe, forged: Reply): Promise<Finding[]
   const fromOldBrowser = await probe.send({ origin: ELSEWHERE, "upgrade-insecure-requests": "1" });
   const honest = await probe.send({ origin, "sec-fetch-site": "same-origin", "sec-fetch-mode": "cors" });
   const fallback = await probe.send({ origin, "upgrade-insecure-requests": "1" });
-  const how = probe.isStandIn
-    ? "; asked by a GET with _method, as unknown paths reach no middleware here"
-    : "";
+  const how = probe.note ? `; ${probe.note}` : "";
   return [
     ok("Forged post", `refused by unforged (${forged.reason})${how}`),
     fromOldBrowser.reason
