@@ -19,7 +19,7 @@ const PEERS = { express: ["csurf", "csrf-csrf"], fastify: ["@fastify/csrf-protec
 const LIBRARIES = { csurf: "csurf", "csrf-csrf": "double", "@fastify/csrf-protection": "fastify" };
 const frameworks = process.env.FRAMEWORKS?.split(",") ?? Object.keys(PEERS);
 // New processes several times, as no two are compiled quite alike.
-const LIVES = Number(process.env.LIVES ?? 3);
+const LIVES = Number(process.env.LIVES ?? 2);
 const folder = mkdtempSync(join(tmpdir(), "bench-"));
 
 function scriptFor(name, row) {

@@ -14,7 +14,7 @@ then be refused. In an app that uses csurf, it swaps that import.
   --write        make the change
 
 check asks a running app, through its proxy, whether the guard works. It posts
-to a made-up path, so no handler runs.
+to a made-up path, so only a catch-all handler could run.
 
   --page PATH    also try this page's token, cookie and caching
   --post PATH    post to this real route; honest posts will run its handler

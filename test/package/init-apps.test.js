@@ -29,6 +29,29 @@ describe("API clients", () => {
 });
 
 describe("CORS", () => {
+  const NAMED = 'cors({ origin: "https://ui.example" })';
+
+  test.each([
+    [`if (isDev) app.use(${NAMED});\n`, {}],
+    [`app.use("/public", ${NAMED});\n`, {}],
+    ['const list = ["https://ui.example"];\nlist.push(more);\napp.use(cors({ origin: list }));\n', {}],
+    [
+      'const options = { origin: "https://ui.example" };\noptions.origin = live;\napp.use(cors(options));\n',
+      {},
+    ],
+    ["", { "scripts/mock.js": `${CORS}mock.use(${NAMED});` }],
+    [
+      "",
+      {
+        "headers.js": 'export default [{ key: "Access-Control-Allow-Origin", value: "https://ui.example" }];',
+      },
+    ],
+  ])("an origin that may not hold for the whole app is named, and not trusted %#", (setUp, files) => {
+    expect(expectChange({ "app.js": CORS + EXPRESS + setUp + use() + ROUTE, ...files })).toMatch(
+      /until you set trustedOrigins/,
+    );
+  });
+
   test("an origin that it names is trusted, and the guard goes after it", () => {
     const setUp =
       'const origins = ["https://ui.example", "capacitor://localhost"];\napp.use(limiter());\napp.use(logs.all);\napp.use((req, res, next) => next());\napp.use(cors({ origin: origins }));\n';
@@ -91,7 +114,7 @@ describe("webhooks and sign-in callbacks", () => {
   test.each([
     [`router.post("/pay", ${HANDLER});`, /webhook at \/pay \(routes.js:1\) gets 403/],
     ['router.post("/webhooks/sms", receive);', /webhook at \/webhooks\/sms/],
-    ['export const handle = (req) => req.get("x-shopify-topic");', /webhook at routes.js:1/],
+    ['export const handle = (req) => req.get("x-shopify-topic");', /webhook at a route behind routes.js:1/],
     ['router.post("/login/return", finish);', /identity provider.*\/login\/return.*except/],
     ['router.post("/in", (req) => read(req.body.SAMLResponse));', /identity provider.*\/in /],
   ])("%s is named, as its whole path or its check is not known", (code, words) => {
@@ -101,7 +124,24 @@ describe("webhooks and sign-in callbacks", () => {
   });
 });
 
+test.each([
+  'app.post("/github", (req) => verify(req.get("x-hub-signature-256")));\napp.delete("/github", unlink);\n',
+  'app.post("/github", (req) => req.session.user || verify(req.get("x-hub-signature-256")));\n',
+  'app.post("/github", twilio.webhook(), reply);\n',
+])("a path that may also rely on the session is not exempted %#", (routes) => {
+  expect(expectChange({ "app.js": EXPRESS + use() + routes })).toMatch(/webhook at \/github/);
+});
+
 describe("another CSRF package", () => {
+  test("csurf that is imported and never used is none", () => {
+    expectChange({ "app.js": `import csrf from "csurf";\n${EXPRESS}${use()}${ROUTE}` });
+  });
+
+  test("nuxt-security's check is one", () => {
+    const config = 'export default { modules: ["nuxt-security"], security: { csrf: true } };';
+    expectToGiveUp({ "nuxt.config.ts": config }, /nuxt-security/, "nuxt");
+  });
+
   test.each(["lusca", "csrf-csrf", "csrf-sync", "hono/csrf", "@fastify/csrf-protection", "koa-csrf"])(
     "%s is left alone",
     (name) => {
@@ -127,6 +167,32 @@ describe("another CSRF package", () => {
 });
 
 describe("finding the app and the place", () => {
+  test("after an override, which may make a GET unsafe", () => {
+    expectChange({
+      "app.js": `import override from "method-override";\n${EXPRESS}app.use(override("m"));\n${use()}${ROUTE}`,
+    });
+  });
+
+  test("not a small app that starts first", () => {
+    const main = 'require("express")().get("/metrics", show);\nrequire("./web");';
+    const files = {
+      "package.json": '{ "main": "main.js" }',
+      "main.js": main,
+      "web.js": EXPRESS + use() + ROUTE,
+    };
+    expect(expectChange(files)).not.toContain("NOT PROTECTED");
+    const withSecond = { ...files, "admin.js": `const app = require("express")();\n${ROUTE}` };
+    expect(expectChange(withSecond)).toMatch(/NOT PROTECTED.*admin.js:1/);
+  });
+
+  test("a framework's custom server with routes of its own is named as left open", () => {
+    const files = {
+      "proxy.js": created("next", "proxy"),
+      "server.js": `const app = require("express")();\n${ROUTE}`,
+    };
+    expect(expectChange(files, "next")).toMatch(/NOT PROTECTED.*unforged init server.js/);
+  });
+
   test.each([
     'app.get("/healthz", ping);',
     "app.use(prefix, express.static(folder));",

@@ -3,7 +3,16 @@ import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { CallExpression, NewExpression, Node } from "@babel/types";
 import { importResolver } from "../source/imports.js";
-import { endOf, nameOf, nodesIn, type SourceFile, startOf, textOf, unwrap } from "../source/source-file.js";
+import {
+  contains,
+  endOf,
+  nameOf,
+  nodesIn,
+  type SourceFile,
+  startOf,
+  textOf,
+  unwrap,
+} from "../source/source-file.js";
 import { stringOf } from "../source/values.js";
 import { type App, chainStart } from "./find-app.js";
 import { fileAt, reachedFrom } from "./project.js";
@@ -47,7 +56,9 @@ export function stepsOf(app: App): Step[] {
     const made = node.type === "CallExpression" || node.type === "NewExpression" ? node.callee : node;
     const imported = resolve(made);
     if (imported && SESSION_PACKAGE.test(imported.module)) return "session";
-    if (imported && CORS_PACKAGE.test(imported.module)) return "cors";
+    // The guard cannot foresee an override of GET, so it goes after one, as it does after CORS.
+    if (imported && (CORS_PACKAGE.test(imported.module) || /method-?override/.test(imported.module)))
+      return "cors";
     if (imported?.module === "express") return imported.name === "Router" ? "route" : "plain";
     if (imported && PLAIN_PACKAGE.test(imported.module)) return "plain";
     if (imported && !/^[.~#]|^@\/|rout/i.test(imported.module)) return "unknown";
@@ -128,6 +139,7 @@ export function stepsOf(app: App): Step[] {
   }
 
   function kindsIn(statement: Node, open: Node[][]): Kind[] {
+    if (/^[^=]+=[^=(]+\.bind\(this\);?$/.test(textOf(file, statement))) return [];
     // Callbacks count, as in `routes.forEach((route) => app.use(route))`.
     return nodesIn(statement).flatMap((node): Kind[] => {
       if (node.type === "CallExpression" || node.type === "NewExpression") return kindsOfCall(node);
@@ -187,9 +199,6 @@ function kindByName(name: string): Kind {
       ? "unknown"
       : "route";
 }
-
-export const contains = (outer: Node, inner: Node): boolean =>
-  startOf(outer) <= startOf(inner) && endOf(inner) <= endOf(outer);
 
 /** The statements that run once the app exists: the rest of its block, or for a class's field, the constructor. */
 function homeOf({ origin }: App, nodes: readonly Node[]): Node[] {

@@ -2,6 +2,7 @@ import { addImport, isProtected } from "../source/imports.js";
 import {
   applyEdits,
   type Change,
+  contains,
   type Edit,
   endOf,
   insertAt,
@@ -9,10 +10,10 @@ import {
   Unsure,
 } from "../source/source-file.js";
 import { lineAfter, lineBefore, quoted } from "../source/style.js";
-import { contains, type Step, stepsOf } from "./app-steps.js";
-import type { App, Framework } from "./find-app.js";
+import { type Step, stepsOf } from "./app-steps.js";
+import type { App } from "./find-app.js";
 
-export function mountCall(framework: Framework, options: string, isHono3: boolean): string {
+export function mountCall(framework: string, options: string, isHono3: boolean): string {
   if (framework === "fastify") return `.register(protectFromForgery${options && `, ${options}`})`;
   // Without a path, Hono 3 runs middleware for "/" alone.
   return `.use(${framework === "hono" && isHono3 ? '"*", ' : ""}protectFromForgery(${options}))`;

@@ -1,6 +1,6 @@
 // Works out which files to change.
 import { relative, resolve } from "node:path";
-import { specifiersIn, usesGuard } from "../source/imports.js";
+import { importResolver, specifiersIn, usesGuard } from "../source/imports.js";
 import {
   applyEdits,
   type Change,
@@ -13,6 +13,7 @@ import {
   startOf,
   Unsure,
 } from "../source/source-file.js";
+import { stepsOf } from "./app-steps.js";
 import { type App, type Framework, findApps } from "./find-app.js";
 import { astro } from "./hooks/astro.js";
 import { loadOf } from "./hooks/files.js";
@@ -42,7 +43,7 @@ const WORDS = new RegExp(`express|fastify|koa|hono|NestFactory|unforged|${SURVEY
 export function plan(project: Project, given: string | undefined, findings: Findings): Change[] {
   const { root, dependencies } = project;
   const declared = (Object.keys(OLDEST) as Framework[]).find((name) => name in dependencies);
-  findings.lines = linesFor(project, declared ?? "express", "");
+  findings.lines = linesFor(project, declared ?? ("h3" in dependencies ? "h3" : "express"), "");
   const named = given === undefined ? [] : [readSource(given)];
   const { paths, packages } = filesIn(root);
   const others = paths.filter((path) => !given || resolve(path) !== resolve(given));
@@ -62,14 +63,16 @@ export function plan(project: Project, given: string | undefined, findings: Find
     const { options, advice } = survey(sources, root, undefined, !hasBase);
     Object.assign(findings, { advice, lines: framework.lines(project, options) });
     rejectRivals(sources);
+    noteOthers(
+      sources.flatMap(findApps).filter((app) => app.framework !== "hono"),
+      findings,
+    );
     return framework.extend(project, options, findings.notes);
   }
 
   const reached = given === undefined ? undefined : reachedFrom(given);
   const concerned = sources.filter(({ path }) => reached?.has(resolve(path)) ?? true);
-  if (
-    concerned.some((file) => specifiersIn(file).some(({ value }) => /^(?:unforged\/)?csurf$/.test(value)))
-  ) {
+  if (concerned.some(usesCsurf)) {
     findings.notes.push(
       "unforged/csurf refuses just what csurf did. For the steps after the import, see node_modules/unforged/docs/csurf.md.",
     );
@@ -88,6 +91,12 @@ export function plan(project: Project, given: string | undefined, findings: Find
   }
   const app = chooseApp(apps, project);
   if (!given) rejectPart(app, sources, root);
+  noteOthers(
+    sources
+      .flatMap(findApps)
+      .filter((other) => other.origin !== app.origin && other.framework !== "hono" && !isMounted(other)),
+    findings,
+  );
   const own = sourcesOf(app, sources);
   const { options, advice } = survey(own, root, app);
   Object.assign(findings, { advice, lines: linesFor(project, app.framework, options, app) });
@@ -101,7 +110,7 @@ export function plan(project: Project, given: string | undefined, findings: Find
   return mountGuard(app, mountCall(app.framework, options, isOlder(project, "hono", 4)));
 }
 
-function linesFor(project: Project, framework: Framework, options: string, app?: App): string {
+function linesFor(project: Project, framework: string, options: string, app?: App): string {
   const isNest = app?.isNest ?? "@nestjs/core" in project.dependencies;
   const place = isNest
     ? "In this NestJS app, between NestFactory.create() and listen()"
@@ -112,9 +121,9 @@ function linesFor(project: Project, framework: Framework, options: string, app?:
 /** The app that the manifest leads to, or else the one in a usual place, or else the only one. */
 function chooseApp(apps: App[], { root, entries }: Project): App {
   const inFile = (path: string): App[] => apps.filter(({ file }) => resolve(file.path) === path);
-  const named = entries
-    .flatMap((entry) => [...reachedFrom(entry)].map(inFile))
-    .find((found) => found.length > 0);
+  const reached = entries.flatMap((entry) => [...reachedFrom(entry)].map(inFile));
+  // A small app for metrics or redirects may come first.
+  const named = reached.find((found) => found.some(takesPosts)) ?? reached.find((found) => found.length > 0);
   const usual = apps.filter(({ file }) => USUAL_ENTRY.test(relative(root, file.path)));
   const candidates = named ?? (usual.length > 0 ? usual : apps);
   // An app that another one mounts is covered by that one's guard.
@@ -125,6 +134,28 @@ function chooseApp(apps: App[], { root, entries }: Project): App {
   throw new Unsure(
     `found more than one app, at ${places}.${app.file === rival.file ? "" : " Name the file: unforged init <file>"}`,
   );
+}
+
+function takesPosts(app: App): boolean {
+  return stepsOf(app).some(({ kinds }) => kinds.has("post") || kinds.has("route"));
+}
+
+function noteOthers(apps: App[], { notes }: Findings): void {
+  for (const { file, origin } of apps.filter(takesPosts).slice(0, 5)) {
+    notes.push(
+      `NOT PROTECTED, unless the guarded app mounts it: the app at ${placeOf(file, origin)}. To protect it: unforged init ${file.path}`,
+    );
+  }
+}
+
+/** An import that nothing uses protects nothing. */
+function usesCsurf(file: SourceFile): boolean {
+  const resolveImport = importResolver(file);
+  const isCsurf = (module: string | undefined): boolean => /^(?:unforged\/)?csurf$/.test(module ?? "");
+  const mentions = nodesIn(file.program).filter(
+    (node) => node.type === "Identifier" && isCsurf(resolveImport(node)?.module),
+  );
+  return mentions.length !== 1 && specifiersIn(file).some(({ value }) => isCsurf(value));
 }
 
 function isMounted({ file, name }: App): boolean {

@@ -72,6 +72,8 @@ export const startOf = (node: Pick<Node, "start">): number => node.start as numb
 export const endOf = (node: Pick<Node, "end">): number => node.end as number;
 export const textOf = (file: SourceFile, node: Node): string => file.text.slice(startOf(node), endOf(node));
 export const placeOf = (file: SourceFile, node: Node): string => `${file.path}:${node.loc?.start.line}`;
+export const contains = (outer: Node, inner: Node): boolean =>
+  startOf(outer) <= startOf(inner) && endOf(inner) <= endOf(outer);
 export const insertAt = (position: number, text: string): Edit => ({ start: position, end: position, text });
 
 /** Every node at or under `root`, in source order. `enters` can keep the walk out of a node's children. */

@@ -8,11 +8,12 @@ import {
   nodesIn,
   type SourceFile,
   startOf,
+  textOf,
   unwrap,
 } from "./source-file.js";
 import { indentAt, lineEndOf, quoted } from "./style.js";
 
-/** Follows a name to the value of the file's one constant of that name. */
+/** Follows a name to the value of the file's one constant of that name, unless the file changes it later. */
 export function resolved(file: SourceFile, given: Node, depth = 0): Node {
   const node = unwrap(given);
   if (node.type !== "Identifier" || depth === 4) return node;
@@ -20,11 +21,14 @@ export function resolved(file: SourceFile, given: Node, depth = 0): Node {
   const declared = nodes.filter(
     (each) => each.type === "VariableDeclarator" && nameOf(each.id) === node.name,
   );
-  const isReassigned = nodes.some(
-    (each) => each.type === "AssignmentExpression" && nameOf(each.left) === node.name,
-  );
+  const isChanged = nodes.some((each) => {
+    const isEdit =
+      each.type === "CallExpression" && /\.(?:push|unshift|splice|add)$/.test(textOf(file, each.callee));
+    const target = each.type === "AssignmentExpression" ? each.left : isEdit && each.callee;
+    return target && textOf(file, target).split(/[.[]/, 1)[0] === node.name;
+  });
   const [only, rival] = declared;
-  return only?.type === "VariableDeclarator" && only.init && !rival && !isReassigned
+  return only?.type === "VariableDeclarator" && only.init && !rival && !isChanged
     ? resolved(file, only.init, depth + 1)
     : node;
 }

@@ -83,7 +83,7 @@ export const reactRouter: HookFramework = {
   },
 
   lines: (project, options) =>
-    `In app/root.tsx:\n\n  ${loadOf("react-router")}\n  export const middleware = [protectFromForgery(${options})];${
+    `In the root route, root.tsx:\n\n  ${loadOf("react-router")}\n  export const middleware = [protectFromForgery(${options})];${
       isOlder(project, PACKAGE, 8)
         ? "\n\nIn react-router.config.ts:\n\n  future: { v8_middleware: true },"
         : ""

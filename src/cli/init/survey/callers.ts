@@ -20,15 +20,17 @@ const TOKEN_PACKAGE =
   /^(?:(?:passport|express|koa|fastify)-|@fastify\/|hono\/)(?:jwt|jwk|(?:http-)?bearer(?:-auth)?|headerapikey|oauth2-jwt-bearer)$/;
 const KEY_HEADER = /^(?:authorization|(?:x-)?(?:api-?key|(?:access|auth)-token))$/i;
 const SIGNATURE =
-  /["'`](?:[\w-]+-signature(?:-[\w-]+)?|x-[\w-]*hmac[\w-]*|x-gitlab-token|x-github-event|x-shopify-topic)["'`]|\bconstructEvent(?:Async)?\(/i;
+  /["'`](?:[\w-]+-signature(?:-[\w-]+)?|x-[\w-]*hmac[\w-]*|x-gitlab-token|x-telegram-[\w-]+|x-github-event|x-shopify-topic)["'`]|\b(?:constructEvent(?:Async)?|twilio\.webhook)\(/i;
 const SIGN_IN =
-  /SAMLResponse|form_post|body\.id_token|authenticate\(\s*["'`][\w-]*(?:saml|apple|azuread|wsfed)/i;
+  /SAMLResponse|form_post|body\.id_token|get\(["'`]id_token|authenticate\(\s*["'`][\w-]*(?:saml|apple|azuread|wsfed)/i;
 const SIGN_IN_PACKAGE = /saml|passport-(?:apple|azure-ad)|express-openid-connect|providers\/apple/;
 const WEBHOOK_PATH = /(?:web|\b)hooks?\b|\b(?:ipn|revalidate)\b/i;
 const SIGN_IN_PATH = /\b(?:callback|acs|saml|sso|return)\b/i;
 
 /** Where a file reads a bearer token or an API key from a request, if it does. */
 export function apiClientsIn(file: SourceFile): string | undefined {
+  // A browser sends Basic credentials by itself, as it does cookies.
+  if (/Basic realm/i.test(file.text)) return undefined;
   const nodes = nodesIn(file.program);
   const written = new Set(
     nodes.flatMap((node): Node[] =>
@@ -84,7 +86,11 @@ export function callersIn(file: SourceFile, root: string, app: App | undefined):
         kind: "webhook",
         place: placeOf(file, signed ?? file.program),
         path,
-        isProven: Boolean(signed) && takesPosts && verifiesIn(file.text),
+        isProven:
+          Boolean(signed) &&
+          takesPosts &&
+          verifiesIn(file.text) &&
+          !/export .*\b(?:PUT|PATCH|DELETE)\b/.test(file.text),
       },
     ];
   }
@@ -116,7 +122,19 @@ export function routeCaller(file: SourceFile, node: Node, app: App | undefined):
       file.path === app?.file.path &&
       textOf(file, node.callee) === `${app.name}.post` &&
       !/basePath\(/.test(file.text);
-    return { kind: "webhook", place, path, isProven: isOnApp && SIGNATURE.test(code) && verifiesIn(code) };
+    // `except` frees every method at a path.
+    const isShared = nodesIn(file.program).some(
+      (other) =>
+        other.type === "CallExpression" &&
+        /^(?:put|patch|delete|all)$/.test(methodOf(other)) &&
+        stringOf(file, other.arguments[0]) === path,
+    );
+    return {
+      kind: "webhook",
+      place,
+      path,
+      isProven: isOnApp && !isShared && SIGNATURE.test(code) && verifiesIn(code),
+    };
   }
   const isSignIn =
     SIGN_IN.test(code) ||
@@ -126,9 +144,12 @@ export function routeCaller(file: SourceFile, node: Node, app: App | undefined):
   return isSignIn ? { kind: "sign-in", place, path, isProven: false } : undefined;
 }
 
-/** A header's name alone may be one that the handler sends. */
+/** A header's name alone may be one that the handler sends, and a signature may be only one of two ways in. */
 function verifiesIn(code: string): boolean {
-  return /constructEvent|verif|timingSafeEqual|isValid|validate/i.test(code);
+  return (
+    /constructEvent|verif|timingSafeEqual|isValid|validate/i.test(code) &&
+    !/req(?:uest)?\.(?:session|user|cookies)|cookies\(|locals\.(?:user|session)/.test(code)
+  );
 }
 
 function codeOf(file: SourceFile, handler: Node): string {

@@ -1,7 +1,7 @@
 // The origins that an app's CORS lets in, whose posts the guard would refuse.
 import type { Node } from "@babel/types";
 import { importResolver } from "../../source/imports.js";
-import { nameOf, nodesIn, placeOf, type SourceFile, textOf } from "../../source/source-file.js";
+import { contains, nameOf, nodesIn, placeOf, type SourceFile, textOf } from "../../source/source-file.js";
 import { propertyOf, resolved, stringOf } from "../../source/values.js";
 
 export const CORS_PACKAGE = /^(?:@(?:fastify|koa)\/|(?:koa2?|fastify|k)-?|hono\/)?cors$/;
@@ -14,9 +14,11 @@ export interface Cors {
   rest: "open" | { code: string } | undefined;
 }
 
+const HEADER = /^access-control-allow-origin$/i;
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[a-z\d.-]+(?::\d{1,5})?$/i;
 
-export function corsIn(file: SourceFile): Cors[] {
+/** `isOwn` says that the app is known to load this file. */
+export function corsIn(file: SourceFile, isOwn: boolean): Cors[] {
   const resolve = importResolver(file);
   const nodes = nodesIn(file.program);
   const isCors = (node: Node | undefined): boolean =>
@@ -56,11 +58,30 @@ export function corsIn(file: SourceFile): Cors[] {
     ];
   }
 
-  return nodes.flatMap((node): Cors[] => {
+  /** Whether it holds for the whole app, always: not under a path, on a router or in a condition. */
+  function isGeneral(node: Node): boolean {
+    return !nodes.some((outer) => {
+      if (outer === node || !contains(outer, node)) return false;
+      if (outer.type !== "CallExpression") return /^(?:If|Switch|Conditional|Logical)/.test(outer.type);
+      if (!outer.arguments.some((given) => given === node)) return false;
+      return (
+        !/^\/?\*$/.test(stringOf(file, outer.arguments[0]) ?? "*") ||
+        /router/i.test(textOf(file, outer.callee))
+      );
+    });
+  }
+
+  function corsAt(node: Node): Cors[] {
+    // One of Next.js's `headers()`.
+    if (
+      node.type === "ObjectExpression" &&
+      HEADER.test(stringOf(file, propertyOf(file, node, "key")) ?? "")
+    ) {
+      return unvouched(fromOrigin(node, propertyOf(file, node, "value")));
+    }
     // NestJS's `{ cors }`, and a header that is set by hand.
     if (node.type === "ObjectProperty") {
-      if (/^access-control-allow-origin$/i.test(nameOf(node.key) ?? ""))
-        return unvouched(fromOrigin(node, node.value));
+      if (HEADER.test(nameOf(node.key) ?? "")) return unvouched(fromOrigin(node, node.value));
       return nameOf(node.key) === "cors" && /NestFactory|routeRules/.test(file.text)
         ? fromOptions(node, node.value)
         : [];
@@ -69,13 +90,16 @@ export function corsIn(file: SourceFile): Cors[] {
     const [first, second] = node.arguments;
     if (isCors(node.callee) || methodOf(node) === "enableCors") return fromOptions(node, first);
     if (methodOf(node) === "register" && isCors(first)) return fromOptions(node, second);
-    return second && /^access-control-allow-origin$/i.test(stringOf(file, first) ?? "")
-      ? unvouched(fromOrigin(node, second))
-      : [];
+    return second && HEADER.test(stringOf(file, first) ?? "") ? unvouched(fromOrigin(node, second)) : [];
+  }
+
+  return nodes.flatMap((node) => {
+    const found = corsAt(node);
+    return found.length === 0 || (isOwn && isGeneral(node)) ? found : unvouched(found);
   });
 }
 
-/** A header that is set by hand may be for one read-only route, so its origin is named and not trusted. */
+/** What may be meant for one route or one environment is named, and not trusted for all. */
 function unvouched(found: Cors[]): Cors[] {
   return found.map(({ place, origins, rest }) => ({
     place,

@@ -1,6 +1,8 @@
 // Reads who posts to an app, and turns that into the guard's options and into advice.
+import { resolve } from "node:path";
 import type { SourceFile } from "../../source/source-file.js";
 import type { App } from "../find-app.js";
+import { reachedFrom } from "../project.js";
 import { apiClientsIn, type Caller, callersIn } from "./callers.js";
 import { type Cors, corsIn } from "./cors.js";
 
@@ -13,12 +15,16 @@ export interface Survey {
 
 /** A file that has none of these words has nothing to say here. */
 export const SURVEY_WORDS =
-  /cors|access-control|api-?key|-token|jwt|jwk|bearer|signature|hmac|constructEvent|hook|ipn|revalidate|x-github|x-shopify|saml|form_post|callback|log-?in|sign-?in|auth|apple|azure|openid|id_token|acs|sso|lusca|[cx]srf|csurf/i;
+  /cors|access-control|api-?key|-token|jwt|jwk|bearer|signature|hmac|constructEvent|hook|twilio|ipn|revalidate|x-github|x-shopify|saml|form_post|callback|log-?in|sign-?in|auth|apple|azure|openid|id_token|acs|sso|lusca|[cx]srf|csurf/i;
 
 const MOST_LINES = 8;
 
 export function survey(sources: SourceFile[], root: string, app?: App, canExcept = true): Survey {
-  const cors = sources.flatMap(corsIn);
+  const reached = app && reachedFrom(app.file.path);
+  const isLoaded = ({ path }: SourceFile): boolean =>
+    Boolean(reached?.has(resolve(path))) ||
+    (/autoload/.test(app?.file.text ?? "") && /\bplugins\b/.test(path));
+  const cors = sources.flatMap((file) => corsIn(file, isLoaded(file)));
   const origins = [...new Set(cors.flatMap((each) => each.origins))];
   const keyReader = sources.map(apiClientsIn).find(Boolean);
   const callers = sources.flatMap((file) => callersIn(file, root, app));
@@ -35,6 +41,11 @@ export function survey(sources: SourceFile[], root: string, app?: App, canExcept
 
   const advice = [
     ...few(cors.flatMap(aboutCors)),
+    ...(app && cors.some(({ place }) => !place.startsWith(`${app.file.path}:`))
+      ? [
+          "CORS is set up in another file. If that runs after the guard, move the guard after it, or a refusal shows only as a CORS error.",
+        ]
+      : []),
     keyReader
       ? `API clients (${keyReader} reads their token): apiClients: true lets them in if they send no cookie, Origin or Referer. If they do send cookies, use apiClients: "with-cookies".`
       : "Scripts, mobile apps and other servers that post here get 403, as they send neither a browser's headers nor a token. If there are any, set apiClients: true.",
@@ -63,7 +74,7 @@ function aboutCors({ place, origins, rest }: Cors): string[] {
 }
 
 function aboutCaller({ kind, place, path }: Caller, isExempt: boolean, hasApiClients: boolean): string {
-  const where = path === undefined ? place : `${path} (${place})`;
+  const where = path === undefined ? `a route behind ${place}` : `${path} (${place})`;
   if (isExempt) return `The webhook at ${where} checks a signature, so except lets it in.`;
   if (kind === "sign-in") {
     return `If an identity provider has the browser post to ${where}, every such sign-in gets 403. Put its full path in except; apiClients does not help.`;

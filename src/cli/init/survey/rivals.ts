@@ -13,6 +13,11 @@ export function rejectRivals(sources: SourceFile[]): void {
         `${placeOf(file, builtIn)} turns on NestJS's own check, which may be enough. To move from it: remove that call, and run this again.`,
       );
     }
+    if (/["']nuxt-security["']/.test(file.text) && /\bcsrf:(?!\s*false)/.test(file.text)) {
+      throw new Unsure(
+        `${file.path} turns on nuxt-security's CSRF check. To move from it: remove its csrf setting, and run this again.`,
+      );
+    }
     const mentionsCsrf = (): boolean => nodesIn(file.program).some((node) => nameOf(node) === "csrf");
     const isRival = (name: string): boolean =>
       // lusca also sets security headers, and an app may use it for those alone.
