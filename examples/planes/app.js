@@ -74,6 +74,8 @@ export function createApp(database, otherSite) {
 /** Keeps the last 20 verdicts. Showing hints suits a demo; a real app leaves them in its log. */
 function recordIn(verdicts) {
   return (req, res, next) => {
+    // The page that follows a refused post only repeats its verdict.
+    if (req.query.csrf_refused) return next();
     const { path } = req;
     res.on("finish", () => {
       const verdict = req.csrf?.verdict;

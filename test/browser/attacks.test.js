@@ -150,8 +150,11 @@ describeWith({ chromium: CHROMIUM }, "in Chromium", () => {
       },
     );
 
-    test("token mode stops the replay by location.reload()", async () => {
-      const { page, postFrom, origin, evil, stored, reasons } = await arrive({ mode: "token" });
+    test("token mode stops the replay by location.reload(), without replayGuard", async () => {
+      const { page, postFrom, origin, evil, stored, reasons } = await arrive({
+        mode: "token",
+        replayGuard: false,
+      });
       await postFrom(evil);
       await Promise.all([page.waitForNavigation(), page.evaluate(() => location.reload())]);
       expect({ stored, last: reasons.at(-1) }).toEqual({ stored: [], last: "token-missing" });

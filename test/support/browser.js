@@ -26,8 +26,15 @@ export function useBrowser() {
   };
 }
 
-/** Clicks, and gives the response of the page that follows. */
+/** Clicks, and gives the response to that. If it is a refusal that moves the browser on, this waits for that too. */
 export async function submit(page, selector = "button") {
-  const [response] = await Promise.all([page.waitForNavigation(), page.click(selector)]);
+  const tab = page.page?.() ?? page;
+  const isPage = (response) => response.request().isNavigationRequest() && !response.headers().location;
+  const [response] = await Promise.all([
+    tab.waitForResponse(isPage),
+    page.waitForNavigation(),
+    page.click(selector),
+  ]);
+  if (response.headers().refresh) await page.waitForURL(/csrf_refused=/);
   return response;
 }
