@@ -31,7 +31,7 @@ export function optionCases({ visit, has }) {
 
   test("safe methods pass, and the others are checked", async () => {
     await passes(visit().request("OPTIONS", "/planes", CROSS_SITE), "safe-method");
-    expect((await visit().request("HEAD", "/planes", CROSS_SITE)).status).toBe(200);
+    if (has("head")) expect((await visit().request("HEAD", "/planes", CROSS_SITE)).status).toBe(200);
     for (const method of ["PUT", "PATCH", "DELETE"]) {
       await refused(visit().request(method, "/planes", CROSS_SITE), "cross-site");
       await passes(visit().request(method, "/planes", SAME_ORIGIN), "header");

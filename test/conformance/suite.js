@@ -33,5 +33,6 @@ export function nodeConformance(title, makeListener, lacks = []) {
     ...lacks,
     "plain-http",
     "handshakes",
+    ...(lacks.includes("head-over-http2") ? ["head"] : []),
   ]);
 }

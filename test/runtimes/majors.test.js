@@ -26,7 +26,8 @@ const HONO_LACKS = ["lazy-session", "odd-paths", "http2"];
 nodeConformance("Express 4.16", () => expressListener(older("express"), SESSIONS["express-session"]), [
   "http2",
 ]);
-nodeConformance("Koa 2", () => koaListener(older("koa")));
+// With or without the guard, Koa 2 may take a HEAD request's stream for closed, and not answer.
+nodeConformance("Koa 2", () => koaListener(older("koa")), ["head-over-http2"]);
 nodeConformance(
   "Fastify 4",
   (protocol) => fastifyListener(() => older("fastify")({ http2: protocol === "http2" })),
