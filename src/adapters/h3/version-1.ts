@@ -24,7 +24,7 @@ export interface Event1 {
   _requestBody?: unknown;
 }
 
-export class Exchange1 extends NodeExchange<Event1, Csrf | undefined> {
+class Exchange1 extends NodeExchange<Event1, Csrf | undefined> {
   /** The Response that a callback gave, for h3 to send. */
   answered: Response | undefined;
 

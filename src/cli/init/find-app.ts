@@ -12,8 +12,6 @@ export interface App {
   name: string | undefined;
   /** The call that makes it, or the function that is given it. */
   origin: Node;
-  /** The whole expression that the call starts, as in `new Hono().get(…)`. */
-  chain: Node;
   isNest?: boolean;
 }
 
@@ -47,7 +45,7 @@ export function findApps(file: SourceFile): App[] {
     const named = nodes
       .map((node) => namingOf(file, node))
       .find((naming) => naming && chainStart(naming.value, (node) => node === origin));
-    return { file, framework, isNest, name: named?.name, origin, chain: named?.value ?? origin };
+    return { file, framework, isNest, name: named?.name, origin };
   }
 
   /** The named results of a function that does nothing but return this new app. */
@@ -105,6 +103,6 @@ function autoloadingPlugins(
         textOf(file, node.callee) === `${name}.register` &&
         node.arguments.some((given) => resolve(given)?.module === "@fastify/autoload"),
     );
-    return autoloads ? { file, framework: "fastify" as const, name, origin, chain: origin } : [];
+    return autoloads ? { file, framework: "fastify" as const, name, origin } : [];
   });
 }

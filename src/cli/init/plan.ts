@@ -49,9 +49,11 @@ export function plan(project: Project, given: string | undefined, findings: Find
   const others = paths.filter((path) => !given || resolve(path) !== resolve(given));
   const sources = [...named, ...sourcesMatching(others, WORDS, findings.notes)];
 
+  const allApps = sources.flatMap(findApps);
+  const apps = given ? allApps.filter(({ file }) => named.includes(file)) : allApps;
+
   const framework =
-    named.flatMap(findApps).length === 0 &&
-    HOOK_FRAMEWORKS.find(({ dependency }) => dependency in dependencies);
+    (!given || apps.length === 0) && HOOK_FRAMEWORKS.find(({ dependency }) => dependency in dependencies);
   if (framework) {
     // Under a base path, a file's place does not give its whole path.
     const hasBase =
@@ -63,10 +65,7 @@ export function plan(project: Project, given: string | undefined, findings: Find
     const { options, advice } = survey(sources, root, undefined, !hasBase);
     Object.assign(findings, { advice, lines: framework.lines(project, options) });
     rejectRivals(sources);
-    noteOthers(
-      sources.flatMap(findApps).filter((app) => app.framework !== "hono"),
-      findings,
-    );
+    noteOthers(allApps, findings);
     return framework.extend(project, options, findings.notes);
   }
 
@@ -79,7 +78,6 @@ export function plan(project: Project, given: string | undefined, findings: Find
     return sources.flatMap(swapCsurf);
   }
 
-  const apps = (given ? named : sources).flatMap(findApps);
   if (apps.length === 0) {
     const nested =
       packages.length > 0
@@ -92,9 +90,7 @@ export function plan(project: Project, given: string | undefined, findings: Find
   const app = chooseApp(apps, project);
   if (!given) rejectPart(app, sources, root);
   noteOthers(
-    sources
-      .flatMap(findApps)
-      .filter((other) => other.origin !== app.origin && other.framework !== "hono" && !isMounted(other)),
+    allApps.filter((other) => other.origin !== app.origin && !isMounted(other)),
     findings,
   );
   const own = sourcesOf(app, sources);
@@ -141,7 +137,9 @@ function takesPosts(app: App): boolean {
 }
 
 function noteOthers(apps: App[], { notes }: Findings): void {
-  for (const { file, origin } of apps.filter(takesPosts).slice(0, 5)) {
+  // Each of Hono's routers looks like an app.
+  const others = apps.filter((app) => app.framework !== "hono" && takesPosts(app));
+  for (const { file, origin } of others.slice(0, 5)) {
     notes.push(
       `NOT PROTECTED, unless the guarded app mounts it: the app at ${placeOf(file, origin)}. To protect it: unforged init ${file.path}`,
     );

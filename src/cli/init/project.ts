@@ -44,7 +44,7 @@ function rootOf(start: string): string {
 }
 
 /** The installed version, or else the least that the range allows. `latest` and `*` give none. */
-export function versionOf({ root, dependencies }: Project, name: string): string | undefined {
+function versionOf({ root, dependencies }: Project, name: string): string | undefined {
   const path = join(root, "node_modules", name, "package.json");
   const text = existsSync(path)
     ? /"version":\s*"(.*?)"/.exec(readFileSync(path, "utf8"))?.[1]
@@ -76,17 +76,27 @@ export function fileAt(path: string): string | undefined {
 export function reachedFrom(start: string): Set<string> {
   const paths = new Set([resolve(start)]);
   for (const path of paths) {
-    try {
-      for (const { value } of specifiersIn(readSource(path))) {
-        const found =
-          value.startsWith(".") && paths.size < MOST_FILES && fileAt(resolve(dirname(path), value));
-        if (found) paths.add(found);
-      }
-    } catch {
-      // JSON, a style sheet or a shell script imports nothing.
-    }
+    const imported = importsByFile.get(path) ?? importsOf(path);
+    importsByFile.set(path, imported);
+    for (const found of imported) if (paths.size < MOST_FILES) paths.add(found);
   }
   return paths;
+}
+
+/** Several steps of a plan walk the same imports, and no file changes until the plan is whole. */
+const importsByFile = new Map<string, string[]>();
+
+function importsOf(path: string): string[] {
+  const found: string[] = [];
+  try {
+    for (const { value } of specifiersIn(readSource(path))) {
+      const file = value.startsWith(".") && fileAt(resolve(dirname(path), value));
+      if (file) found.push(file);
+    }
+  } catch {
+    // JSON, a style sheet or a shell script imports nothing.
+  }
+  return found;
 }
 
 /** The project's own source files, and the packages nested in it, which are left out. */
